@@ -1,0 +1,11 @@
+#include "policies/lfuda.h"
+
+#include "policies/greedy_dual.h"
+
+namespace tollgate::policies {
+
+std::unique_ptr<Policy> make_lfuda(const Options& /*options*/) {
+  return make_greedy_dual([](double requests, const Use& /*use*/) { return requests; });
+}
+
+}  // namespace tollgate::policies

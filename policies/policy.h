@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+namespace tollgate::policies {
+
+/// Names a resident object for as long as it stays. Storage hands out small numbers and reuses
+/// them, so a policy can keep its state in an array.
+using Slot = std::uint32_t;
+
+/// One request for an object, as a policy sees it. Times are in seconds.
+struct Use {
+  /// Hashes of the object's name and of its host, which stay the same after an eviction.
+  std::uint64_t key = 0;
+  std::uint64_t origin = 0;
+  /// The space that the object takes, at least 1.
+  std::uint64_t size = 1;
+  /// Dollars that a hit saves, divided by `size`.
+  double price = 0;
+  double latency = 0;
+  double time = 0;
+  double expiry = 0;
+};
+
+struct Options {
+  /// How many of the least recently used objects `icloud` compares.
+  std::size_t window = 1000;
+};
+
+/// Picks victims. It holds no bytes, reads no clock, and is called by one thread at a time.
+class Policy {
+ public:
+  Policy() = default;
+  Policy(const Policy&) = delete;
+  Policy& operator=(const Policy&) = delete;
+  virtual ~Policy() = default;
+
+  /// An object was stored in a slot that was free.
+  virtual void insert(Slot slot, const Use& use) = 0;
+
+  /// A resident was requested again.
+  virtual void touch(Slot slot, const Use& use) = 0;
+
+  /// A resident left for a reason other than eviction: it changed or was invalidated.
+  virtual void erase(Slot slot) = 0;
+
+  /// Forgets residents, and appends them to `victims`, until their sizes cover `bytes` or none
+  /// is left.
+  virtual void evict(std::uint64_t bytes, double now, std::vector<Slot>& victims) = 0;
+
+  /// The bytes of state that it keeps for each resident, which count against `cache.memory`.
+  /// Safe from any thread.
+  [[nodiscard]] virtual std::size_t footprint() const = 0;
+};
+
+}  // namespace tollgate::policies

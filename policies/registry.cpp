@@ -1,0 +1,44 @@
+#include "policies/registry.h"
+
+#include <array>
+
+#include "policies/gdsf.h"
+#include "policies/gdsf_cost.h"
+#include "policies/icloud.h"
+#include "policies/lfuda.h"
+#include "policies/lru.h"
+
+namespace tollgate::policies {
+
+namespace {
+
+struct Registration {
+  std::string_view name;
+  std::unique_ptr<Policy> (*make)(const Options&);
+};
+
+constexpr auto registry = std::to_array<Registration>({
+    {"lru", make_lru},
+    {"gdsf", make_gdsf},
+    {"lfuda", make_lfuda},
+    {"gdsf-cost", make_gdsf_cost},
+    {"icloud", make_icloud},
+});
+
+}  // namespace
+
+std::vector<std::string_view> policy_names() {
+  std::vector<std::string_view> names;
+  names.reserve(registry.size());
+  for (const Registration& entry : registry) names.push_back(entry.name);
+  return names;
+}
+
+std::unique_ptr<Policy> make_policy(std::string_view name, const Options& options) {
+  for (const Registration& entry : registry) {
+    if (entry.name == name) return entry.make(options);
+  }
+  return nullptr;
+}
+
+}  // namespace tollgate::policies
