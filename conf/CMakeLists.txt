@@ -1,0 +1,3 @@
+tollgate_library(conf
+  SOURCES config.cpp prices.cpp setting.cpp values.cpp
+  USES tollgate_server yaml-cpp)

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "proxy/server/options.h"
+
+namespace tollgate::conf {
+
+struct Config {
+  server::Options server;
+  std::optional<net::SocketAddress> admin;
+  std::filesystem::path state_dir;
+  /// Settings that are valid but will not do what their author is likely to expect.
+  std::vector<std::string> warnings;
+};
+
+/// With no file, the defaults. Throws conf::Error at the first mistake.
+Config load_config(const std::optional<std::filesystem::path>& file);
+
+}  // namespace tollgate::conf

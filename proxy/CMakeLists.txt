@@ -1,0 +1,8 @@
+add_subdirectory(net)
+add_subdirectory(http)
+add_subdirectory(rules)
+add_subdirectory(metrics)
+add_subdirectory(store)
+add_subdirectory(origin)
+add_subdirectory(server)
+add_subdirectory(admin)

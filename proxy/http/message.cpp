@@ -1,0 +1,73 @@
+#include "proxy/http/message.h"
+
+namespace tollgate::http {
+
+namespace {
+
+std::string_view reason_phrase(int status) {
+  switch (status) {
+    case 100: return "Continue";
+    case 200: return "OK";
+    case 204: return "No Content";
+    case 206: return "Partial Content";
+    case 304: return "Not Modified";
+    case 400: return "Bad Request";
+    case 403: return "Forbidden";
+    case 404: return "Not Found";
+    case 405: return "Method Not Allowed";
+    case 408: return "Request Timeout";
+    case 412: return "Precondition Failed";
+    case 414: return "URI Too Long";
+    case 416: return "Range Not Satisfiable";
+    case 431: return "Request Header Fields Too Large";
+    case 501: return "Not Implemented";
+    case 502: return "Bad Gateway";
+    case 503: return "Service Unavailable";
+    case 504: return "Gateway Timeout";
+    case 508: return "Loop Detected";
+    default: return "";
+  }
+}
+
+}  // namespace
+
+std::string_view version_number(Version version) {
+  return version == Version::http_1_0 ? "1.0" : "1.1";
+}
+
+bool Request::is_safe() const {
+  const std::string_view name = method;
+  return name == "GET" || name == "HEAD" || name == "OPTIONS" || name == "TRACE";
+}
+
+bool Request::is_idempotent() const {
+  return is_safe() || method == "PUT" || method == "DELETE";
+}
+
+Response make_response(int status) {
+  Response response;
+  response.status = status;
+  response.reason = reason_phrase(status);
+  return response;
+}
+
+void remove_hop_by_hop(Headers& headers) {
+  // Removal leaves the text in place, so these views stay good.
+  const std::vector<std::string_view> named = headers.elements("Connection");
+  headers.remove_if([&named](std::string_view name) {
+    return is_one_of(name,
+                     {"Connection", "Keep-Alive", "Proxy-Connection", "TE", "Upgrade",
+                      "Proxy-Authenticate", "Proxy-Authentication-Info", "Proxy-Authorization"}) ||
+           std::ranges::any_of(
+               named, [name](std::string_view each) { return equals_ignoring_case(each, name); });
+  });
+}
+
+bool keeps_alive(const Head& head) {
+  const auto says = [&head](std::string_view token) {
+    return head.headers.lists("Connection", token) || head.headers.lists("Proxy-Connection", token);
+  };
+  return !says("close") && (head.version == Version::http_1_1 || says("keep-alive"));
+}
+
+}  // namespace tollgate::http

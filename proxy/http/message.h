@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "proxy/http/headers.h"
+
+namespace tollgate::http {
+
+enum class Version { http_1_0, http_1_1 };
+
+/// "1.0" or "1.1", as in a Via field.
+std::string_view version_number(Version version);
+
+/// What the head of a request and of a response have in common, whichever protocol carried it.
+/// Framing is not among the headers: a codec reads it into these members and writes it anew.
+struct Head {
+  Version version = Version::http_1_1;
+  Headers headers;
+  /// Whether content follows the head.
+  bool has_body = false;
+  /// The declared length, if there is one. A reply to HEAD declares one and has no body.
+  std::optional<std::uint64_t> content_length;
+};
+
+struct Request : Head {
+  std::string method;
+  /// Exactly as it was sent.
+  std::string target;
+
+  /// RFC 9110, 9.2.
+  [[nodiscard]] bool is_safe() const;
+  [[nodiscard]] bool is_idempotent() const;
+};
+
+struct Response : Head {
+  int status = 0;
+  std::string reason;
+  /// Only the closing of the connection ends the body, so a cut looks the same as the end.
+  bool ends_at_close = false;
+
+  [[nodiscard]] bool is_interim() const { return status < 200; }
+};
+
+/// A response of our own, with the usual reason phrase and no body.
+Response make_response(int status);
+
+/// Removes the fields that concern one connection only (RFC 9110, 7.6.1).
+void remove_hop_by_hop(Headers& headers);
+
+/// Whether the sender of this HTTP/1 message will take another on the same connection.
+bool keeps_alive(const Head& head);
+
+}  // namespace tollgate::http

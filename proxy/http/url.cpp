@@ -1,0 +1,75 @@
+#include "proxy/http/url.h"
+
+#include "proxy/http/syntax.h"
+
+namespace tollgate::http {
+
+namespace {
+
+constexpr std::uint16_t default_port(bool secure) {
+  return secure ? 443 : 80;
+}
+
+/// RFC 3986, 5.2.3 and 5.2.4, for the dot segments that a relative reference starts with.
+std::string merge_paths(std::string_view base, std::string_view reference) {
+  base = base.substr(0, base.find('?'));
+  if (reference.starts_with('?')) return std::string(base).append(reference);
+  base = base.substr(0, base.rfind('/'));
+  while (reference.starts_with("./") || reference.starts_with("../")) {
+    if (reference[1] == '.' && !base.empty()) base = base.substr(0, base.rfind('/'));
+    reference.remove_prefix(reference.find('/') + 1);
+  }
+  return std::string(base).append("/").append(reference);
+}
+
+}  // namespace
+
+std::optional<Url> Url::parse(std::string_view text) {
+  const auto scheme_end = text.find("://");
+  if (scheme_end == std::string_view::npos) return {};
+  const std::string_view scheme = text.substr(0, scheme_end);
+  if (!is_one_of(scheme, {"http", "https"})) return {};
+  const bool secure = equals_ignoring_case(scheme, "https");
+
+  text.remove_prefix(scheme_end + 3);
+  text = text.substr(0, text.find('#'));
+  const std::string_view authority = text.substr(0, std::min(text.find('/'), text.find('?')));
+  auto endpoint = net::Endpoint::parse(authority, default_port(secure));
+  if (!endpoint || endpoint->port == 0) return {};
+
+  text.remove_prefix(authority.size());
+  return Url{.secure = secure,
+             .endpoint = std::move(*endpoint),
+             .authority = std::string(authority),
+             .path = std::string(text.starts_with('/') ? "" : "/").append(text)};
+}
+
+std::optional<Url> Url::resolve_within_origin(std::string_view reference) const {
+  reference = reference.substr(0, reference.find('#'));
+  const bool has_scheme = reference.find(':') < reference.find_first_of("/?");
+  if (has_scheme || reference.starts_with("//")) {
+    const char* own_scheme = secure ? "https:" : "http:";
+    auto other = parse(std::string(has_scheme ? "" : own_scheme).append(reference));
+    if (!other || other->secure != secure || other->endpoint != endpoint) return {};
+    return other;
+  }
+  Url resolved = *this;
+  if (reference.starts_with('/')) {
+    resolved.path = reference;
+  } else if (!reference.empty()) {
+    resolved.path = merge_paths(path, reference);
+  }
+  return resolved;
+}
+
+std::string Url::to_string() const {
+  std::string text;
+  text.reserve(authority.size() + path.size() + sizeof "https://");
+  text.append(secure ? "https://" : "http://");
+  text.append(endpoint.port == default_port(secure) ? endpoint.bracketed_host()
+                                                    : endpoint.to_string());
+  text.append(path);
+  return text;
+}
+
+}  // namespace tollgate::http

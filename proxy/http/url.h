@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "proxy/net/address.h"
+
+namespace tollgate::http {
+
+/// An absolute http or https URL. Only the scheme and the host are normalised. Object names may
+/// hold `//`, `..` and characters that RFC 3986 forbids, and signatures cover them as they were
+/// sent, which is why no general URL library reads it.
+struct Url {
+  bool secure = false;
+  net::Endpoint endpoint;
+  /// Host and port as they were written.
+  std::string authority;
+  /// Path and query as they were written, starting with `/`.
+  std::string path;
+
+  /// Refuses other schemes, and credentials in the authority (RFC 9110, 4.2.4). Drops a fragment.
+  static std::optional<Url> parse(std::string_view text);
+
+  /// The URL that `reference` names from here, if it is of the same origin.
+  [[nodiscard]] std::optional<Url> resolve_within_origin(std::string_view reference) const;
+
+  [[nodiscard]] bool has_query() const { return path.find('?') != std::string::npos; }
+
+  /// With the host in lower case and without a default port, so that one resource has one spelling.
+  [[nodiscard]] std::string to_string() const;
+};
+
+}  // namespace tollgate::http

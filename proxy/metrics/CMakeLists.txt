@@ -1,0 +1,1 @@
+tollgate_library(metrics SOURCES counters.cpp USES tollgate_rules)

@@ -1,0 +1,57 @@
+#include "proxy/net/output_queue.h"
+
+namespace tollgate::net {
+
+namespace {
+
+/// Below this size a copy is cheaper than an entry of its own, and pins no large buffer.
+constexpr std::size_t small_piece = 512;
+/// A piece is freed only when all of it is written, so it must stop growing.
+constexpr std::size_t full_piece = 16 * std::size_t{1024};
+
+}  // namespace
+
+void OutputQueue::append(std::string_view bytes) {
+  if (bytes.empty()) return;
+  if (pieces_.empty() || pieces_.back().slice.owner || pieces_.back().copy.size() >= full_piece) {
+    pieces_.emplace_back();
+  }
+  pieces_.back().copy.append(bytes);
+  size_ += bytes.size();
+}
+
+void OutputQueue::append(std::string&& bytes) {
+  if (bytes.empty()) return;
+  size_ += bytes.size();
+  pieces_.push_back({.copy = std::move(bytes)});
+}
+
+void OutputQueue::append(Slice slice) {
+  if (slice.bytes.size() < small_piece || !slice.owner) {
+    append(slice.bytes);
+    return;
+  }
+  size_ += slice.bytes.size();
+  pieces_.push_back({.slice = std::move(slice)});
+}
+
+std::span<iovec> OutputQueue::gather(std::span<iovec> vectors) const {
+  const std::size_t count = std::min(vectors.size(), pieces_.size());
+  for (std::size_t index = 0; index < count; ++index) {
+    const std::string_view bytes = pieces_[index].bytes().substr(index == 0 ? offset_ : 0);
+    vectors[index] = {.iov_base = const_cast<char*>(bytes.data()), .iov_len = bytes.size()};
+  }
+  return vectors.first(count);
+}
+
+void OutputQueue::consume(std::size_t count) {
+  size_ -= count;
+  offset_ += count;
+  auto piece = pieces_.begin();
+  for (; piece != pieces_.end() && piece->bytes().size() <= offset_; ++piece) {
+    offset_ -= piece->bytes().size();
+  }
+  pieces_.erase(pieces_.begin(), piece);
+}
+
+}  // namespace tollgate::net

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include <sys/uio.h>
+
+#include "proxy/net/slice.h"
+
+namespace tollgate::net {
+
+/// Bytes that wait to be written, as a mix of copies and shared slices.
+class OutputQueue {
+ public:
+  void append(std::string_view bytes);
+  void append(std::string&& bytes);
+  void append(Slice slice);
+
+  [[nodiscard]] std::size_t size() const { return size_; }
+
+  /// Points `vectors` at the first bytes of the queue, and returns the ones that it used.
+  std::span<iovec> gather(std::span<iovec> vectors) const;
+  void consume(std::size_t count);
+
+ private:
+  struct Piece {
+    Slice slice;
+    std::string copy;
+
+    [[nodiscard]] std::string_view bytes() const { return slice.owner ? slice.bytes : copy; }
+  };
+
+  std::vector<Piece> pieces_;
+  /// How much of the first piece has been written.
+  std::size_t offset_ = 0;
+  std::size_t size_ = 0;
+};
+
+}  // namespace tollgate::net

@@ -1,0 +1,36 @@
+#include "proxy/net/waker.h"
+
+#include <atomic>
+
+namespace tollgate::net {
+
+struct Waker::State {
+  std::shared_ptr<Mailbox> mailbox;
+  /// Touched only on the alarm's loop.
+  Alarm* alarm = nullptr;
+  std::atomic<bool> pending = false;
+};
+
+void Waker::wake() const {
+  if (!state_ || state_->pending.exchange(true)) return;
+  post(*state_->mailbox, [state = state_] {
+    state->pending = false;
+    if (state->alarm != nullptr) state->alarm->callback_();
+  });
+}
+
+const Waker& Alarm::waker() {
+  if (!waker_.state_) {
+    waker_.state_ = std::make_shared<Waker::State>();
+    waker_.state_->mailbox = loop_.mailbox();
+    waker_.state_->alarm = this;
+  }
+  return waker_;
+}
+
+void Alarm::cancel() {
+  if (waker_.state_) waker_.state_->alarm = nullptr;
+  waker_.state_.reset();
+}
+
+}  // namespace tollgate::net

@@ -1,0 +1,3 @@
+tollgate_library(origin
+  SOURCES connector.cpp fetch.cpp fetcher.cpp pool.cpp round_trip.cpp
+  USES tollgate_metrics tollgate_store)

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "proxy/metrics/counters.h"
+#include "proxy/origin/pool.h"
+#include "proxy/store/store.h"
+
+namespace tollgate::origin {
+
+/// What the fetches on one loop share.
+struct Context {
+  net::EventLoop& loop;
+  const net::Clock& clock;
+  const Options& options;
+  store::Store& store;
+  /// The number of this loop's worker.
+  std::size_t lane;
+  metrics::Counters& counters;
+  /// What this proxy calls itself in Via.
+  std::string_view pseudonym;
+
+  Connector connector{loop, clock, options};
+  Pool pool{loop, options.idle_timeout};
+
+  /// Adds this proxy to the Via field of a message that arrived in `head.version`.
+  void sign(http::Head& head) const {
+    head.headers.append_element(
+        "Via", std::string(http::version_number(head.version)).append(" ").append(pseudonym));
+  }
+};
+
+}  // namespace tollgate::origin

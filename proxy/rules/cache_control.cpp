@@ -1,0 +1,65 @@
+#include "proxy/rules/cache_control.h"
+
+namespace tollgate::rules {
+
+namespace {
+
+void limit(std::optional<Seconds>& directive, std::string_view argument) {
+  const Seconds value = parse_delta_seconds(argument).value_or(Seconds(0));
+  directive = std::min(value, directive.value_or(value));
+}
+
+std::string_view unquote(std::string_view text) {
+  const bool quoted = text.size() >= 2 && text.front() == '"' && text.back() == '"';
+  return quoted ? text.substr(1, text.size() - 2) : text;
+}
+
+void read_directive(CacheControl& control, std::string_view name, std::string_view argument) {
+  const auto is = [name](std::string_view wanted) {
+    return http::equals_ignoring_case(name, wanted);
+  };
+  if (is("max-age")) limit(control.max_age, argument);
+  if (is("s-maxage")) limit(control.s_maxage, argument);
+  if (is("min-fresh")) limit(control.min_fresh, argument);
+  if (is("max-stale") && argument.empty()) control.max_stale = longest_delta;
+  if (is("max-stale") && !argument.empty()) limit(control.max_stale, argument);
+  if (is("no-store")) control.no_store = true;
+  if (is("private")) control.is_private = true;
+  if (is("public")) control.is_public = true;
+  if (is("must-revalidate")) control.must_revalidate = true;
+  if (is("proxy-revalidate")) control.proxy_revalidate = true;
+  if (is("only-if-cached")) control.only_if_cached = true;
+  if (is("no-cache")) {
+    control.no_cache = control.no_cache || argument.empty();
+    while (const auto field = http::take_element(argument)) {
+      control.uncached_fields.emplace_back(*field);
+    }
+  }
+}
+
+}  // namespace
+
+std::optional<Seconds> parse_delta_seconds(std::string_view text) {
+  const auto number = http::parse_digits(text);
+  if (!number) return {};
+  return Seconds(std::min<std::uint64_t>(*number, longest_delta.count()));
+}
+
+CacheControl CacheControl::parse(const http::Headers& headers) {
+  CacheControl control;
+  for (const std::string_view directive : headers.elements("Cache-Control")) {
+    const auto equals = directive.find('=');
+    const auto argument = equals == std::string_view::npos ? "" : directive.substr(equals + 1);
+    read_directive(control, http::trim(directive.substr(0, equals)), unquote(argument));
+
+    // A stray quote or semicolon must not hide a directive that protects a client.
+    const std::string lower = http::to_lower(directive);
+    if (std::ranges::count(lower, '"') % 2 != 0 || lower.find(';') != std::string::npos) {
+      control.no_store = control.no_store || lower.find("no-store") != std::string::npos;
+      control.is_private = control.is_private || lower.find("private") != std::string::npos;
+    }
+  }
+  return control;
+}
+
+}  // namespace tollgate::rules

@@ -1,0 +1,81 @@
+#include "proxy/rules/conditional.h"
+
+#include "proxy/http/date.h"
+
+namespace tollgate::rules {
+
+namespace {
+
+bool is_weak(std::string_view tag) {
+  return tag.starts_with("W/");
+}
+
+bool match_weakly(std::string_view left, std::string_view right) {
+  const auto opaque = [](std::string_view tag) { return is_weak(tag) ? tag.substr(2) : tag; };
+  return opaque(left) == opaque(right);
+}
+
+}  // namespace
+
+bool has_validator(const http::Headers& response) {
+  return response.contains("ETag") || response.contains("Last-Modified");
+}
+
+bool is_conditional(const http::Headers& request) {
+  return request.contains("If-None-Match") || request.contains("If-Modified-Since");
+}
+
+void ask_whether_changed(http::Headers& request, const http::Headers& stored) {
+  request.remove("If-None-Match");
+  request.remove("If-Modified-Since");
+  if (const auto tag = stored.find("ETag")) request.add("If-None-Match", *tag);
+  if (const auto date = stored.find("Last-Modified")) request.add("If-Modified-Since", *date);
+}
+
+bool confirms(const http::Headers& not_modified, const http::Headers& stored) {
+  const auto tag = not_modified.find("ETag");
+  const auto stored_tag = stored.find("ETag");
+  if (tag && stored_tag) return match_weakly(*tag, *stored_tag);
+  const auto date = not_modified.find("Last-Modified");
+  const auto stored_date = stored.find("Last-Modified");
+  return !date || !stored_date || http::parse_date(*date) == http::parse_date(*stored_date);
+}
+
+bool client_has(const http::Headers& request, const http::Response& stored) {
+  // Conditions apply to successful responses only (RFC 9110, 13.2.1).
+  if (stored.status / 100 != 2) return false;
+  if (request.contains("If-None-Match")) {
+    const auto current = stored.headers.find("ETag");
+    return std::ranges::any_of(request.elements("If-None-Match"), [&](std::string_view tag) {
+      return tag == "*" || (current && match_weakly(tag, *current));
+    });
+  }
+  const auto since = http::parse_date(request.find("If-Modified-Since").value_or(""));
+  if (!since) return false;
+  const auto modified = http::parse_date(
+      stored.headers.find("Last-Modified").value_or(stored.headers.find("Date").value_or("")));
+  return modified && *modified <= *since;
+}
+
+void make_not_modified(http::Response& response) {
+  http::Headers headers = std::move(response.headers);
+  headers.remove_if([](std::string_view name) {
+    return http::is_one_of(name, {"Content-Encoding", "Content-Language", "Content-MD5",
+                                  "Content-Range", "Content-Type"});
+  });
+  response = http::make_response(304);
+  response.headers = std::move(headers);
+}
+
+bool range_applies(const http::Headers& request, const http::Headers& stored) {
+  const auto condition = request.find("If-Range");
+  if (!condition) return true;
+  const auto date = http::parse_date(*condition);
+  if (!date) return !is_weak(*condition) && condition == stored.find("ETag");
+  // A date is strong only if the object could not have changed again within that second.
+  const auto sent = http::parse_date(stored.find("Date").value_or(""));
+  return date == http::parse_date(stored.find("Last-Modified").value_or("")) && sent &&
+         *sent > *date;
+}
+
+}  // namespace tollgate::rules

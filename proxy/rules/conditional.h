@@ -1,0 +1,27 @@
+#pragma once
+
+#include "proxy/http/message.h"
+
+namespace tollgate::rules {
+
+bool has_validator(const http::Headers& response);
+
+/// Whether the request carries If-None-Match or If-Modified-Since.
+bool is_conditional(const http::Headers& request);
+
+/// Replaces the request's own conditions with a question about the stored response.
+void ask_whether_changed(http::Headers& request, const http::Headers& stored);
+
+/// Whether a 304 is about the stored response and not some other (RFC 9111, 4.3.4).
+bool confirms(const http::Headers& not_modified, const http::Headers& stored);
+
+/// Whether the client's conditions show that it already has this response (RFC 9111, 4.3.2).
+bool client_has(const http::Headers& request, const http::Response& stored);
+
+/// Turns a stored head into the 304 that stands for it (RFC 9110, 15.4.5).
+void make_not_modified(http::Response& response);
+
+/// Whether the request's If-Range, if it has one, names this response (RFC 9110, 13.1.5).
+bool range_applies(const http::Headers& request, const http::Headers& stored);
+
+}  // namespace tollgate::rules

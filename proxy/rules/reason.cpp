@@ -1,0 +1,78 @@
+#include "proxy/rules/reason.h"
+
+#include <array>
+
+namespace tollgate::rules {
+
+namespace {
+
+using enum Reason;
+
+constexpr std::array<ReasonInfo, reason_count> table = {{
+    {none, "none", "Nothing stood in the way."},
+
+    {uri_miss, "uri-miss", "Nothing is stored for the URL."},
+    {vary_miss, "vary-miss", "What is stored for the URL does not suit this request."},
+    {stale, "stale", "The stored response is too old."},
+    {reload, "request", "The client asked for a check with the origin."},
+    {partial, "partial", "The requested range is not all stored."},
+
+    {method, "method", "Only GET and HEAD are answered from the cache."},
+    {request_body, "request-body", "The request has a body."},
+    {precondition, "precondition", "The request has a precondition that is the origin's to judge."},
+    {upgrade, "upgrade", "The request opens a WebSocket."},
+    {request_no_store, "request-no-store", "The request says no-store."},
+
+    {no_store, "no-store", "The response says no-store."},
+    {private_response, "private", "The response is marked private."},
+    {authorization, "authorization", "The request is authorized and the response is not public."},
+    {credentials, "credentials", "Cookies or tokens are in use and the response sets no lifetime."},
+    {status, "status", "A response with this status is not stored."},
+    {no_freshness, "no-freshness", "The response has neither a lifetime nor a validator."},
+    {vary_star, "vary-star", "The response varies on more than request headers."},
+    {unframed, "unframed", "The response has no length, so a cut could not be told from its end."},
+    {too_large, "too-large", "The response is larger than the cache."},
+    {no_room, "no-room", "Transfers in progress hold all of the cache's memory."},
+    {superseded, "superseded", "The object changed while it was being fetched."},
+
+    {bad_request, "bad-request", "The request is malformed.", 400},
+    {uri_too_long, "uri-too-long", "The request's URL is too long.", 414},
+    {head_too_large, "head-too-large", "The request's headers are too large.", 431},
+    {client_timeout, "client-timeout", "The request did not arrive in time.", 408},
+    {client_forbidden, "client-forbidden", "This client's address is not in allow_clients.", 403},
+    {destination_forbidden, "destination-forbidden",
+     "The destination is a link-local, loopback or reserved address.", 403},
+    {port_forbidden, "port-forbidden", "CONNECT goes only to port 443 and to connect_ports.", 403},
+    {unsupported_scheme, "unsupported-scheme",
+     "Only http:// URLs are fetched; use CONNECT for https://.", 501},
+    {loop, "loop", "The request has already passed through this proxy.", 508},
+    {not_cached, "only-if-cached", "The request says only-if-cached, and nothing suits it.", 504},
+    {too_many_connections, "too-many-connections", "The proxy is at max_connections.", 503},
+    {dns_failure, "dns-failure", "The origin's name could not be resolved.", 502},
+    {connect_failure, "connect-failure", "The origin could not be reached.", 502},
+    {connect_timeout, "connect-timeout", "The origin could not be reached in time.", 504},
+    {origin_timeout, "origin-timeout", "The origin did not answer in time.", 504},
+    {origin_closed, "origin-closed", "The origin closed the connection too early.", 502},
+    {bad_response, "bad-response", "The origin's response is malformed.", 502},
+}};
+
+constexpr bool follows_the_enum() {
+  for (std::size_t index = 0; index < table.size(); ++index) {
+    if (static_cast<std::size_t>(table[index].reason) != index) return false;
+  }
+  return true;
+}
+
+static_assert(follows_the_enum());
+
+}  // namespace
+
+const ReasonInfo& describe(Reason reason) {
+  return table[static_cast<std::size_t>(reason)];
+}
+
+std::span<const ReasonInfo> all_reasons() {
+  return table;
+}
+
+}  // namespace tollgate::rules

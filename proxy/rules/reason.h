@@ -1,0 +1,80 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace tollgate::rules {
+
+/// Why a request was not a plain hit. Cache-Status, error pages and counters all use these.
+enum class Reason : std::uint8_t {
+  none,
+
+  // The cache had no usable answer.
+  uri_miss,
+  vary_miss,
+  stale,
+  reload,
+  partial,
+
+  // The request goes past the cache.
+  method,
+  request_body,
+  precondition,
+  upgrade,
+  request_no_store,
+
+  // The response is not stored.
+  no_store,
+  private_response,
+  authorization,
+  credentials,
+  status,
+  no_freshness,
+  vary_star,
+  unframed,
+  too_large,
+  no_room,
+  superseded,
+
+  // The request failed.
+  bad_request,
+  uri_too_long,
+  head_too_large,
+  client_timeout,
+  client_forbidden,
+  destination_forbidden,
+  port_forbidden,
+  unsupported_scheme,
+  loop,
+  not_cached,
+  too_many_connections,
+  dns_failure,
+  connect_failure,
+  connect_timeout,
+  origin_timeout,
+  origin_closed,
+  bad_response,
+};
+
+inline constexpr std::size_t reason_count = static_cast<std::size_t>(Reason::bad_response) + 1;
+
+struct ReasonInfo {
+  Reason reason;
+  std::string_view name;
+  std::string_view explanation;
+  /// The status of the error page, for a failure.
+  int status = 0;
+};
+
+const ReasonInfo& describe(Reason reason);
+std::span<const ReasonInfo> all_reasons();
+
+struct Failure {
+  Reason reason;
+  /// May hold a client's or an origin's text.
+  std::string detail;
+};
+
+}  // namespace tollgate::rules

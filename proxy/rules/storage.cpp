@@ -1,0 +1,110 @@
+#include "proxy/rules/storage.h"
+
+#include <fmt/format.h>
+
+#include "proxy/rules/conditional.h"
+
+namespace tollgate::rules {
+
+namespace {
+
+bool is_among(int status, std::initializer_list<int> statuses) {
+  return std::ranges::count(statuses, status) > 0;
+}
+
+/// RFC 9110, 15.1.
+bool is_cacheable_by_default(int status) {
+  return is_among(status, {200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501});
+}
+
+/// These answer something in one request's headers that the key does not record.
+bool is_specific_to_request(int status) {
+  return is_among(status, {206, 304, 401, 407, 412, 416, 417, 428, 429, 431, 511});
+}
+
+/// RFC 9111, 3.5, and a stricter rule of our own for cookies and tokens: a page made for one user
+/// often says nothing at all about caching.
+Credentials audience_of(const CacheControl& directives, bool has_lifetime) {
+  if (directives.is_public || directives.s_maxage || directives.must_revalidate) {
+    return Credentials::authorization;
+  }
+  return has_lifetime ? Credentials::informal : Credentials::none;
+}
+
+Reason refusal_of(const Query& query, const http::Response& response,
+                  const CacheControl& directives, const Terms& terms) {
+  const http::Headers& headers = response.headers;
+  const bool invited = states_lifetime(headers, directives) || directives.is_public;
+  if (directives.no_store) return Reason::no_store;
+  if (directives.is_private) return Reason::private_response;
+  if (is_specific_to_request(response.status)) return Reason::status;
+  if (!invited && !is_cacheable_by_default(response.status)) return Reason::status;
+  if (query.credentials > terms.open_to) {
+    return query.credentials == Credentials::authorization ? Reason::authorization
+                                                           : Reason::credentials;
+  }
+  if (!invited && headers.contains("Set-Cookie")) return Reason::credentials;
+  if (headers.lists("Vary", "*")) return Reason::vary_star;
+  if (terms.freshness.lifetime == Seconds(0) && !has_validator(headers))
+    return Reason::no_freshness;
+  if (response.ends_at_close) return Reason::unframed;
+  return Reason::none;
+}
+
+}  // namespace
+
+Verdict judge(const Query& query, const http::Response& response, const Timing& timing) {
+  const http::Headers& headers = response.headers;
+  const CacheControl directives = CacheControl::parse(headers);
+  // A query string may be a signature that expires, so the origin is asked every time.
+  const bool may_guess = !query.url.has_query();
+
+  Terms terms{.freshness = Freshness::of(headers, directives, timing, may_guess),
+              .varies_on = fmt::to_string(fmt::join(headers.elements("Vary"), ",")),
+              .open_to = audience_of(directives, states_lifetime(headers, directives))};
+  terms.variant = variant_of(query.request.headers, terms.varies_on);
+  const Reason refusal = refusal_of(query, response, directives, terms);
+  return {.refusal = refusal, .terms = std::move(terms)};
+}
+
+http::Response for_storage(const http::Response& response) {
+  http::Response stored = response;
+  http::remove_hop_by_hop(stored.headers);
+  stored.headers.remove_if([](std::string_view name) {
+    return http::is_one_of(name,
+                           {"Age", "Authentication-Info", "Set-Cookie", "Set-Cookie2", "Trailer"});
+  });
+  for (const std::string& name : CacheControl::parse(response.headers).uncached_fields) {
+    stored.headers.remove(name);
+  }
+  return stored;
+}
+
+http::Response freshened(const http::Response& stored, const http::Headers& not_modified) {
+  // These describe the very bytes that we hold.
+  const auto is_fixed = [](std::string_view name) {
+    return http::is_one_of(name, {"Content-Encoding", "Content-MD5", "Content-Range", "ETag"});
+  };
+  http::Response updated = stored;
+  updated.headers.remove_if(
+      [&](std::string_view name) { return !is_fixed(name) && not_modified.contains(name); });
+  for (const auto [name, value] : not_modified) {
+    if (!is_fixed(name)) updated.headers.add(name, value);
+  }
+  return updated;
+}
+
+std::vector<std::string> invalidated_keys(const Query& query, const http::Response& response) {
+  if (query.request.is_safe() || response.status >= 400) return {};
+  std::vector<std::string> keys = {query.key};
+  for (const char* name : {"Location", "Content-Location"}) {
+    const auto reference = response.headers.find(name);
+    if (!reference) continue;
+    if (const auto url = query.url.resolve_within_origin(*reference)) {
+      keys.push_back(url->to_string());
+    }
+  }
+  return keys;
+}
+
+}  // namespace tollgate::rules

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "proxy/rules/terms.h"
+
+namespace tollgate::rules {
+
+struct Verdict {
+  /// Why the response may not be stored, or `none`.
+  Reason refusal = Reason::none;
+  Terms terms;
+};
+
+/// Decides whether a shared cache may keep this response to a GET (RFC 9111, 3).
+Verdict judge(const Query& query, const http::Response& response, const Timing& timing);
+
+/// The head as it is kept: without the fields that were meant for one client or one moment.
+http::Response for_storage(const http::Response& response);
+
+/// A stored head brought up to date by a 304 (RFC 9111, 3.2).
+http::Response freshened(const http::Response& stored, const http::Headers& not_modified);
+
+/// The keys whose stored responses this response to an unsafe request outdates (RFC 9111, 4.4).
+std::vector<std::string> invalidated_keys(const Query& query, const http::Response& response);
+
+}  // namespace tollgate::rules

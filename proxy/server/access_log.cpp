@@ -1,0 +1,78 @@
+#include "proxy/server/access_log.h"
+
+#include <fcntl.h>
+#include <spdlog/spdlog.h>
+
+namespace tollgate::server {
+
+namespace {
+
+constexpr std::size_t most_pending = std::size_t{8} << 20;
+/// Lines gather for this long, so that a busy proxy makes few writes.
+constexpr std::chrono::milliseconds gathering_time{20};
+constexpr mode_t file_mode = 0640;
+
+net::Descriptor open_for_appending(const std::filesystem::path& path) {
+  std::error_code ignored;  // Opening the file reports the cause better.
+  std::filesystem::create_directories(path.parent_path(), ignored);
+  net::Descriptor file(open(path.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, file_mode));
+  if (!file) {
+    const std::error_code error = net::last_error();
+    throw std::system_error(error, "cannot open the access log " + path.string());
+  }
+  return file;
+}
+
+}  // namespace
+
+AccessLog::AccessLog(std::filesystem::path path)
+    : path_(std::move(path)), file_(open_for_appending(path_)), writer_([this] { run(); }) {}
+
+AccessLog::~AccessLog() {
+  {
+    const std::scoped_lock lock(mutex_);
+    closing_ = true;
+  }
+  changed_.notify_one();
+  writer_.join();
+}
+
+bool AccessLog::append(std::string_view line) {
+  const std::scoped_lock lock(mutex_);
+  if (pending_.size() + line.size() > most_pending) return false;
+  if (pending_.empty()) changed_.notify_one();
+  pending_.append(line);
+  return true;
+}
+
+void AccessLog::run() {
+  std::string batch;
+  for (bool last = false; !last; batch.clear()) {
+    {
+      std::unique_lock lock(mutex_);
+      changed_.wait(lock, [this] { return closing_ || !pending_.empty(); });
+      last = changed_.wait_for(lock, gathering_time, [this] { return closing_; });
+      batch.swap(pending_);
+    }
+    write(batch);
+  }
+}
+
+void AccessLog::write(std::string_view lines) {
+  while (!lines.empty()) {
+    const ssize_t count = ::write(file_.get(), lines.data(), lines.size());
+    if (count < 0 && errno == EINTR) continue;
+    if (count < 0) {
+      const std::error_code error = net::last_error();
+      if (!std::exchange(failing_, true)) {
+        spdlog::error("losing access log lines: cannot write {}: {}", path_.string(),
+                      error.message());
+      }
+      return;
+    }
+    failing_ = false;
+    lines.remove_prefix(count);
+  }
+}
+
+}  // namespace tollgate::server

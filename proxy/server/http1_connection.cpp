@@ -1,0 +1,245 @@
+#include "proxy/server/http1_connection.h"
+
+namespace tollgate::server {
+
+namespace {
+
+using http::ParseStep;
+using rules::Reason;
+
+/// Closing with unread input would reset the connection, and could destroy the response on its way.
+/// So input is read and discarded for this long first (RFC 9112, 9.6).
+constexpr net::Duration linger_time{2000};
+
+/// A client that closes its sending half in the middle of a response has most likely gone, but only
+/// a write can tell. If there is nothing to write for this long, it is taken to have.
+constexpr net::Duration hangup_grace{1000};
+
+Reason reason_for(ParseStep::Kind kind) {
+  if (kind == ParseStep::Kind::line_too_long) return Reason::uri_too_long;
+  return kind == ParseStep::Kind::head_too_large ? Reason::head_too_large : Reason::bad_request;
+}
+
+}  // namespace
+
+Http1Connection::Http1Connection(net::Owned<net::Stream> stream, const ClientTimeouts& timeouts,
+                                 const MakeResponder& make_responder,
+                                 std::function<void()> on_closed)
+    : Actor(stream->loop()),
+      stream_(std::move(stream)),
+      peer_(stream_->peer()),
+      timeouts_(timeouts),
+      make_responder_(make_responder),
+      on_closed_(std::move(on_closed)),
+      timer_(loop(), [this] { on_timeout(); }) {
+  stream_->attach(*this);
+  timer_.start(timeouts_.idle);
+}
+
+void Http1Connection::stop() {
+  timer_.cancel();
+  responder_.reset();
+  stream_.reset();
+}
+
+void Http1Connection::close() {
+  if (!retired()) on_closed_();
+}
+
+void Http1Connection::drain() {
+  draining_ = true;
+  if (responder_) responder_->on_drain();
+  // A request that has arrived and not been read is served first.
+  if (state_ == State::idle && stream_->queued() == 0 && stream_->quiet()) close();
+}
+
+// Reading
+
+std::size_t Http1Connection::on_data(std::string_view data) {
+  if (state_ == State::closing) return data.size();
+  if (state_ == State::idle) {
+    state_ = State::reading_head;
+    parser_.emplace();
+    timer_.start(timeouts_.head);
+  }
+  const ParseStep step = parser_->parse(data);
+  if (step.failed()) {
+    reject({reason_for(step.kind), std::string(step.text)});
+    return data.size();
+  }
+  if (step.kind == ParseStep::Kind::head) {
+    on_head(step.complete);
+  } else if (state_ == State::answering) {
+    on_body(step);
+  }
+  return step.consumed;
+}
+
+void Http1Connection::begin_turn() {
+  state_ = State::answering;
+  turn_ = {.first_byte = stream_->bytes_written() + stream_->queued()};
+  responder_ = make_responder_(*this);
+}
+
+void Http1Connection::on_head(bool complete) {
+  http::Request request = std::move(parser_->message());
+  timer_.cancel();
+  stream_->pause();
+  begin_turn();
+  turn_.version = request.version;
+  turn_.keep_alive = http::keeps_alive(request);
+  turn_.request_complete = complete;
+  if (complete) parser_.reset();
+  responder_->on_request(std::move(request));
+}
+
+void Http1Connection::on_body(const ParseStep& step) {
+  const bool wants_more = step.kind != ParseStep::Kind::content || responder_->on_upload(step.text);
+  if (wants_more && !step.complete) {
+    if (step.consumed > 0) timer_.start(timeouts_.transfer);
+    return;
+  }
+  timer_.cancel();
+  stream_->pause();
+  if (step.complete) {
+    turn_.request_complete = true;
+    responder_->on_upload_end(parser_->trailers());
+  }
+}
+
+void Http1Connection::resume_upload() {
+  if (turn_.request_complete || input_ended_) return;
+  timer_.start(timeouts_.transfer);
+  stream_->resume();
+}
+
+void Http1Connection::reject(const rules::Failure& failure) {
+  timer_.cancel();
+  stream_->pause();
+  if (state_ != State::answering) begin_turn();
+  turn_.keep_alive = false;
+  responder_->on_bad_request(failure);
+}
+
+void Http1Connection::on_end() {
+  input_ended_ = true;
+  if (state_ != State::answering) {
+    close_gracefully();
+  } else if (!turn_.head_sent) {
+    reject({Reason::bad_request, "the body is shorter than its framing says"});
+  } else {
+    timer_.cancel();
+  }
+}
+
+void Http1Connection::on_hangup() {
+  if (state_ != State::answering || !turn_.head_sent) return;
+  turn_.client_hung_up = true;
+  timer_.start(hangup_grace);
+}
+
+void Http1Connection::on_timeout() {
+  if (state_ == State::answering && turn_.client_hung_up) {
+    if (stream_->queued() == 0) close();
+  } else if (state_ == State::answering || state_ == State::reading_head) {
+    reject({Reason::client_timeout, ""});
+  } else {
+    close();
+  }
+}
+
+void Http1Connection::on_error(std::error_code /*error*/) {
+  close();
+}
+
+// Writing
+
+void Http1Connection::send_interim(const http::Response& response) {
+  if (turn_.version == http::Version::http_1_0 || congested()) return;
+  stream_->write(http::format_head(response));
+}
+
+void Http1Connection::send_head(http::Response response) {
+  const bool old_client = turn_.version == http::Version::http_1_0;
+  response.ends_at_close = old_client && response.has_body && !response.content_length;
+  turn_.head_sent = true;
+  turn_.ends_at_close = response.ends_at_close;
+  turn_.body_writer = http::BodyWriter(response);
+  turn_.keep_alive =
+      turn_.keep_alive && turn_.request_complete && !draining_ && !turn_.ends_at_close;
+  // Only a reset can tell such a client that the body was cut, even if this process is killed.
+  if (turn_.ends_at_close) stream_->reset_on_close(true);
+
+  const char* kept = old_client ? "keep-alive" : "";
+  stream_->write(http::format_head(response, turn_.keep_alive ? kept : "close"));
+}
+
+void Http1Connection::send_content(net::Slice content) {
+  turn_.body_writer.write(*stream_, std::move(content));
+}
+
+void Http1Connection::finish(const http::Headers& trailers) {
+  turn_.body_writer.finish(*stream_, trailers);
+  state_ = State::idle;
+  responder_.reset();
+  if (!turn_.keep_alive) {
+    close_gracefully();
+    return;
+  }
+  timer_.cancel();
+  if (stream_->queued() == 0) {
+    on_drained();
+  } else if (!congested()) {
+    stream_->resume();
+  }
+}
+
+void Http1Connection::cut() {
+  if (turn_.ends_at_close) {
+    close();
+    return;
+  }
+  responder_.reset();
+  close_gracefully();
+}
+
+void Http1Connection::on_drained() {
+  switch (state_) {
+    case State::idle:
+      timer_.start(timeouts_.idle);
+      stream_->resume();
+      if (draining_) drain();
+      break;
+    case State::reading_head: break;
+    case State::answering:
+      if (turn_.client_hung_up) timer_.start(hangup_grace);
+      responder_->on_writable();
+      break;
+    case State::closing:
+      if (turn_.ends_at_close) stream_->reset_on_close(false);
+      input_ended_ ? close() : timer_.start(linger_time);
+      break;
+  }
+}
+
+void Http1Connection::close_gracefully() {
+  state_ = State::closing;
+  timer_.cancel();
+  parser_.reset();
+  stream_->resume();
+  stream_->finish_writing();
+}
+
+net::Owned<net::Stream> Http1Connection::surrender(const http::Response& response) {
+  timer_.cancel();
+  stream_->write(http::format_head(response));
+  return std::move(stream_);
+}
+
+std::uint64_t Http1Connection::bytes_sent() const {
+  if (!stream_) return 0;
+  const std::uint64_t sent = stream_->bytes_written() + (retired() ? 0 : stream_->queued());
+  return std::max(sent, turn_.first_byte) - turn_.first_byte;
+}
+
+}  // namespace tollgate::server

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "cost/tariff.h"
+#include "proxy/metrics/counters.h"
+#include "proxy/net/address.h"
+#include "proxy/net/clock.h"
+
+namespace tollgate::server {
+
+/// Where a response came from.
+enum class Source : std::uint8_t { proxy, cache, shared_fetch, revalidation, origin, tunnel };
+
+/// What happened to one request. Cache-Status, the access log and the counters are drawn from it.
+struct Record {
+  net::Time started;
+  net::IpAddress client;
+  std::string method;
+  /// With no query string or credentials.
+  std::string url;
+
+  Source source = Source::proxy;
+  /// Why the cache could not answer alone.
+  rules::Reason forwarded = rules::Reason::none;
+  /// Why the response was not stored, or why the request failed.
+  rules::Reason detail = rules::Reason::none;
+  bool stored = false;
+  bool finished = false;
+  std::optional<net::IpAddress> origin;
+  int origin_status = 0;
+
+  int status = 0;
+  std::string content_type;
+  cost::Rate rate;
+  std::uint64_t content_bytes = 0;
+  /// With the head and the framing.
+  std::uint64_t total_bytes = 0;
+
+  void set_url(std::string_view target);
+
+  /// This cache's member of the Cache-Status field (RFC 9211).
+  [[nodiscard]] std::string cache_status() const;
+
+  /// A line in Squid's native format, with its line end.
+  [[nodiscard]] std::string squid_line(net::Time ended) const;
+
+  void count(metrics::Counters& counters) const;
+};
+
+}  // namespace tollgate::server

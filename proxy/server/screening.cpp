@@ -1,0 +1,60 @@
+#include "proxy/server/screening.h"
+
+namespace tollgate::server {
+
+namespace {
+
+using rules::Failure;
+using rules::Reason;
+
+bool has_passed_through(const http::Request& request, std::string_view pseudonym) {
+  return std::ranges::any_of(request.headers.elements("Via"), [pseudonym](std::string_view hop) {
+    return hop.find(pseudonym) != std::string_view::npos;
+  });
+}
+
+Destination screen_connect(const http::Request& request) {
+  if (request.has_body) return Failure{Reason::bad_request, "CONNECT cannot have a body"};
+  auto endpoint = net::Endpoint::parse(request.target);
+  if (!endpoint || endpoint->port == 0) {
+    return Failure{Reason::bad_request, "CONNECT needs a target of the form host:port"};
+  }
+  return std::move(*endpoint);
+}
+
+Failure explain_bad_target(std::string_view target) {
+  if (target.starts_with('/')) {
+    return {Reason::bad_request,
+            "this is a proxy, so it needs a whole URL; set it as your client's HTTP proxy"};
+  }
+  const std::string_view scheme = target.substr(0, target.find("://"));
+  if (scheme.size() < target.size() && !http::is_one_of(scheme, {"http", "https"})) {
+    return {Reason::unsupported_scheme, ""};
+  }
+  return {Reason::bad_request, "the URL has a bad host or port, or holds a user name"};
+}
+
+}  // namespace
+
+Destination screen(const http::Request& request, std::string_view pseudonym) {
+  if (has_passed_through(request, pseudonym)) return Failure{Reason::loop, ""};
+  if (request.method == "CONNECT") return screen_connect(request);
+
+  // RFC 9112, 3.2.
+  const std::size_t hosts = request.headers.count("Host");
+  if (hosts > 1 || (hosts == 0 && request.version != http::Version::http_1_0)) {
+    return Failure{Reason::bad_request, "the request needs exactly one Host header"};
+  }
+
+  // RFC 9110, 7.6.2. An echo of a TRACE could show credentials to a script, so it is declined.
+  const bool last_hop = http::parse_digits(request.headers.find("Max-Forwards").value_or("")) == 0;
+  if (request.method == "OPTIONS" && (last_hop || request.target == "*")) return OwnAnswer{200};
+  if (request.method == "TRACE" && last_hop) return OwnAnswer{405};
+
+  auto url = http::Url::parse(request.target);
+  if (!url) return explain_bad_target(request.target);
+  if (url->secure) return Failure{Reason::unsupported_scheme, ""};
+  return std::move(*url);
+}
+
+}  // namespace tollgate::server

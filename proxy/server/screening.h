@@ -1,0 +1,22 @@
+#pragma once
+
+#include <variant>
+
+#include "proxy/http/message.h"
+#include "proxy/http/url.h"
+#include "proxy/rules/reason.h"
+
+namespace tollgate::server {
+
+/// The request is addressed to the proxy itself, and this is the answer.
+struct OwnAnswer {
+  int status;
+};
+
+/// A URL to fetch, the far end of a tunnel, or a reason to do neither.
+using Destination = std::variant<http::Url, net::Endpoint, OwnAnswer, rules::Failure>;
+
+/// Works out where a well-framed request is going. `pseudonym` is this proxy's name in Via.
+Destination screen(const http::Request& request, std::string_view pseudonym);
+
+}  // namespace tollgate::server

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "proxy/metrics/counters.h"
+#include "proxy/server/options.h"
+
+namespace tollgate::server {
+
+class AccessLog;
+class Worker;
+struct ConnectionLimit;
+
+/// The running proxy: one cache, and the workers that serve from it. Its methods are safe from any
+/// thread. Destroying it cuts whatever is still under way.
+class Server {
+ public:
+  /// Returns once it is listening. Throws if it cannot listen or open its log.
+  Server(Options options, const net::Clock& clock);
+  Server(const Server&) = delete;
+  Server& operator=(const Server&) = delete;
+  ~Server();
+
+  /// Where it listens, with any port of 0 filled in.
+  [[nodiscard]] const std::vector<net::SocketAddress>& addresses() const { return addresses_; }
+  [[nodiscard]] const Options& options() const { return options_; }
+
+  /// Stops listening, and lets the requests under way finish.
+  void drain();
+  [[nodiscard]] bool drained() const;
+
+  void add_counters_to(metrics::Counters& total) const;
+  [[nodiscard]] store::Store::Usage cache_usage() { return store_.usage(); }
+  [[nodiscard]] std::size_t open_connections() const;
+
+ private:
+  Options options_;
+  std::string pseudonym_;
+  store::Store store_;
+  std::unique_ptr<AccessLog> log_;
+  std::unique_ptr<ConnectionLimit> connections_;
+  std::vector<net::SocketAddress> addresses_;
+  std::vector<std::unique_ptr<Worker>> workers_;
+};
+
+}  // namespace tollgate::server

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <atomic>
+#include <thread>
+
+#include "proxy/server/exchange.h"
+#include "proxy/server/frontend.h"
+
+namespace tollgate::server {
+
+/// What all the workers of one server share.
+struct Commons {
+  const Options& options;
+  const net::Clock& clock;
+  store::Store& store;
+  AccessLog* log;
+  ConnectionLimit& connections;
+  std::string_view pseudonym;
+};
+
+/// One thread, its event loop, and the connections that live on it.
+class Worker {
+ public:
+  /// Starts serving on `sockets` at once.
+  Worker(const Commons& commons, std::size_t number, std::vector<net::Descriptor> sockets);
+  Worker(const Worker&) = delete;
+  Worker& operator=(const Worker&) = delete;
+  /// Cuts whatever is still under way.
+  ~Worker();
+
+  /// Takes no more connections, and finishes when its work is done or the drain timeout passes.
+  void drain();
+  [[nodiscard]] bool finished() const { return finished_; }
+
+  [[nodiscard]] const metrics::Counters& counters() const { return counters_; }
+
+ private:
+  void quit_if_drained();
+
+  net::EventLoop loop_;
+  metrics::Counters counters_;
+  origin::Context origin_;
+  origin::Fetcher fetcher_;
+  Services services_;
+  Frontend frontend_;
+  net::Timer drain_deadline_;
+  bool draining_ = false;
+  std::atomic<bool> finished_ = false;
+  std::thread thread_;
+};
+
+}  // namespace tollgate::server

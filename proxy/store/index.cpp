@@ -1,0 +1,129 @@
+#include "proxy/store/index.h"
+
+#include <array>
+#include <random>
+
+#include <boost/unordered/unordered_flat_map.hpp>
+
+namespace tollgate::store {
+
+namespace {
+
+constexpr std::size_t shard_count = 64;
+constexpr std::size_t hints_per_shard = 128;
+
+/// A key's hash is the same in every process. Its place in a table is not, so that clients cannot
+/// choose keys that crowd together. The table mixes the result further.
+struct Placement {
+  std::size_t operator()(std::uint64_t hash) const {
+    static const std::uint64_t secret =
+        (std::uint64_t{std::random_device{}()} << 32) | std::random_device{}() | 1;
+    return std::rotl(hash * secret, 32);
+  }
+};
+
+template <typename Value>
+using Table = boost::unordered_flat_map<std::uint64_t, Value, Placement>;
+
+}  // namespace
+
+double to_seconds(net::Time time) {
+  return std::chrono::duration<double>(time.time_since_epoch()).count();
+}
+
+std::uint64_t Entry::footprint() const {
+  std::uint64_t bytes = charge.bytes();
+  for (const SharedPiece& piece : pieces) bytes += piece->block->charged();
+  return bytes;
+}
+
+policies::Use Entry::use(net::Time now) const {
+  const Provenance& provenance = object->provenance();
+  const std::uint64_t size = footprint();
+  const auto length = static_cast<double>(pieces.empty() ? 0 : pieces.back()->end());
+  return {.key = hash,
+          .origin = provenance.host_hash,
+          .size = size,
+          .price = provenance.rate.of(length) / static_cast<double>(size),
+          .latency = provenance.latency,
+          .time = to_seconds(now),
+          .expiry = to_seconds(object->terms().freshness.expiry())};
+}
+
+struct Index::Shard {
+  std::mutex mutex;
+  Table<std::unique_ptr<Entry>> entries;
+  Table<std::vector<std::shared_ptr<Feed>>> feeds;
+  std::array<std::uint64_t, hints_per_shard> uncacheable{};
+};
+
+Index::Index() : shards_(shard_count) {}
+
+Index::~Index() = default;
+
+Index::Access Index::open(std::uint64_t hash) {
+  return {shards_[hash / hints_per_shard % shard_count], hash};
+}
+
+Index::Access::Access(Shard& shard, std::uint64_t hash)
+    : shard_(shard), lock_(shard.mutex), hash_(hash) {}
+
+Entry* Index::Access::newest() const {
+  const auto found = shard_.entries.find(hash_);
+  return found == shard_.entries.end() ? nullptr : found->second.get();
+}
+
+Entry* Index::Access::find_serial(std::uint64_t serial) const {
+  return find([serial](const Entry& entry) { return entry.serial == serial; });
+}
+
+void Index::Access::add(std::unique_ptr<Entry> entry) {
+  std::unique_ptr<Entry>& first = shard_.entries[hash_];
+  entry->older = std::move(first);
+  first = std::move(entry);
+}
+
+void Index::Access::remove(const Entry& entry) {
+  const auto found = shard_.entries.find(hash_);
+  std::unique_ptr<Entry>* link = &found->second;
+  while (link->get() != &entry) link = &(*link)->older;
+  *link = std::move((*link)->older);
+  if (!found->second) shard_.entries.erase(found);
+}
+
+std::span<const std::shared_ptr<Feed>> Index::Access::feeds() const {
+  const auto found = shard_.feeds.find(hash_);
+  if (found == shard_.feeds.end()) return {};
+  return found->second;
+}
+
+bool Index::Access::lists(const Feed& feed) const {
+  return std::ranges::any_of(feeds(), [&feed](const auto& each) { return each.get() == &feed; });
+}
+
+void Index::Access::list(std::shared_ptr<Feed> feed) {
+  shard_.feeds[hash_].push_back(std::move(feed));
+}
+
+void Index::Access::unlist(const Feed& feed) {
+  const auto found = shard_.feeds.find(hash_);
+  if (found == shard_.feeds.end()) return;
+  std::erase_if(found->second, [&feed](const auto& each) { return each.get() == &feed; });
+  if (found->second.empty()) shard_.feeds.erase(found);
+}
+
+void Index::Access::unlist_all() {
+  shard_.feeds.erase(hash_);
+}
+
+bool Index::Access::known_uncacheable() const {
+  return shard_.uncacheable[hash_ % hints_per_shard] == hash_;
+}
+
+void Index::Access::note_uncacheable(bool uncacheable) {
+  if (uncacheable || known_uncacheable()) {
+    shard_.uncacheable[hash_ % hints_per_shard] = uncacheable ? hash_ : 0;
+  }
+}
+
+}  // namespace tollgate::store

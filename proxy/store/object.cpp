@@ -1,0 +1,87 @@
+// The packed form is the key, then the terms as one text, then the head.
+
+#include "proxy/store/object.h"
+
+#include "proxy/store/budget.h"
+#include "proxy/store/packing.h"
+
+namespace tollgate::store {
+
+namespace {
+
+constexpr std::size_t usual_field_count = 16;
+/// Room for Age, Via and Cache-Status.
+constexpr std::size_t spare_header_bytes = 96;
+constexpr std::size_t reference_counts = 16;
+
+std::string pack_terms(const rules::Terms& terms) {
+  std::string packed;
+  pack(packed, terms.freshness.born.time_since_epoch().count());
+  pack(packed, terms.freshness.lifetime.count());
+  pack(packed, terms.freshness.may_be_stale ? 1 : 0);
+  pack(packed, terms.varies_on);
+  pack(packed, terms.variant);
+  pack(packed, static_cast<std::uint64_t>(terms.open_to));
+  pack(packed, terms.loopback_only ? 1 : 0);
+  return packed;
+}
+
+}  // namespace
+
+Object::Object(std::string_view key, const http::Response& head, const rules::Terms& terms,
+               const Provenance& provenance)
+    : provenance_(provenance) {
+  pack(packed_, key);
+  pack(packed_, pack_terms(terms));
+  pack(packed_, static_cast<std::uint64_t>(head.version));
+  pack(packed_, head.status);
+  pack(packed_, head.reason);
+  pack(packed_, head.has_body ? 1 : 0);
+  pack(packed_, head.content_length ? *head.content_length + 1 : 0);
+  for (const auto [name, value] : head.headers) {
+    pack(packed_, name);
+    pack(packed_, value);
+  }
+  packed_.shrink_to_fit();
+}
+
+std::string_view Object::key() const {
+  return Unpacker(packed_).text();
+}
+
+rules::Terms Object::terms() const {
+  Unpacker whole(packed_);
+  whole.text();
+  Unpacker in(whole.text());
+  return {.freshness = {.born = net::Time(net::Time::duration(in.number())),
+                        .lifetime = rules::Seconds(in.number()),
+                        .may_be_stale = in.number() != 0},
+          .varies_on = std::string(in.text()),
+          .variant = std::string(in.text()),
+          .open_to = static_cast<rules::Credentials>(in.number()),
+          .loopback_only = in.number() != 0};
+}
+
+http::Response Object::head() const {
+  Unpacker in(packed_);
+  in.text();
+  in.text();
+  http::Response head;
+  head.version = static_cast<http::Version>(in.number());
+  head.status = static_cast<int>(in.number());
+  head.reason = in.text();
+  head.has_body = in.number() != 0;
+  if (const std::uint64_t length = in.number(); length > 0) head.content_length = length - 1;
+  head.headers.reserve(usual_field_count, in.left() + spare_header_bytes);
+  while (in.left() > 0) {
+    const std::string_view name = in.text();
+    head.headers.add(name, in.text());
+  }
+  return head;
+}
+
+std::uint64_t Object::footprint() const {
+  return allocation_size(reference_counts + sizeof(Object)) + allocation_size(packed_.size() + 1);
+}
+
+}  // namespace tollgate::store

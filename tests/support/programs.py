@@ -1,0 +1,108 @@
+"""Runs the programs that the build made."""
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+from pathlib import Path
+
+from support.wire import PATIENCE, Connection, request, wait_until
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("TOLLGATE_BUILD", ROOT / "build"))
+# 2026-01-15, at noon UTC.
+START = 1_768_478_400
+
+
+def tollgate(*arguments, status=0, stdin=b""):
+    """Runs a command to its end, and checks its exit status."""
+    done = subprocess.run([BUILD / "tollgate", *map(str, arguments)], input=stdin,
+                          capture_output=True, timeout=10 * PATIENCE)
+    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    assert done.returncode == status and "Sanitizer" not in done.stderr, done.stderr
+    return done
+
+
+def replay(*arguments, **options):
+    return json.loads(tollgate("replay", "--json", *arguments, **options).stdout)
+
+
+class Proxy:
+    """A running proxy. Unless `real_time`, its clock moves only when the test says."""
+
+    def __init__(self, folder, settings, real_time=False):
+        folder.mkdir(exist_ok=True)
+        self.folder, self.clients, self.now = folder, [], START
+        settings = {"listen": "127.0.0.1:0", "admin": "127.0.0.1:0", "workers": 2,
+                    "state_dir": str(folder / "state"), **settings}
+        config = folder / "tollgate.yaml"
+        config.write_text(json.dumps(settings))
+        command = ([BUILD / "tollgate", "serve", "--config", config] if real_time
+                   else [BUILD / "tollgate-clocked", config])
+        with open(folder / "stderr", "w") as errors:
+            self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                                            stderr=errors, text=True)
+        if not real_time:
+            self.advance(0)
+        wait_until(lambda: "ready" in self.output() or self.process.poll() is not None)
+        assert self.process.poll() is None, self.output()
+        self.addresses = [(host, int(port)) for host, port in
+                          re.findall(r"listening on \[?(\S+?)\]?:(\d+)$", self.output(), re.M)]
+        self.port = self.addresses[0][1]
+        self.admin_port = int(re.search(r"admin on \S+:(\d+)", self.output())[1])
+
+    def output(self):
+        return (self.folder / "stderr").read_text()
+
+    def advance(self, seconds):
+        self.now += seconds
+        print(self.now, file=self.process.stdin, flush=True)
+        assert self.process.stdout.readline() == f"{self.now}\n", self.output()
+
+    def connect(self, address=None):
+        self.clients.append(Connection(socket.create_connection(address or self.addresses[0])))
+        return self.clients[-1]
+
+    def send(self, url, headers=None, **options):
+        """Sends a request on a new connection, and returns the connection."""
+        return self.connect().send(request(url, headers, **options))
+
+    def fetch(self, url, headers=None, **options):
+        with self.send(url, headers, **options) as client:
+            return client.read_response(to=options.get("method"))
+
+    def admin(self, path, method="GET"):
+        with self.connect(("127.0.0.1", self.admin_port)) as client:
+            client.send(f"{method} {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+            return client.read_response(to=method)
+
+    def stats(self):
+        return json.loads(self.admin("/api/stats").body)
+
+    def await_stats(self, **expected):
+        wait_until(lambda: expected.items() <= self.stats().items())
+
+    def log_lines(self, count):
+        """Waits for this many lines of the access log, and returns them split into fields."""
+        path = self.folder / "state" / "access.log"
+        wait_until(lambda: path.read_text().count("\n") >= count)
+        return [line.split() for line in path.read_text().splitlines()]
+
+    def terminate(self):
+        self.process.stdin.close()
+        self.process.send_signal(signal.SIGTERM)
+
+    def await_exit(self):
+        """A sanitizer's finding, a leak included, shows in the exit status."""
+        try:
+            assert self.process.wait(PATIENCE) == 0, self.output()
+        finally:
+            self.process.kill()
+            self.process.stdout.close()
+
+    def close(self):
+        for client in self.clients:
+            client.close()
+        self.terminate()
+        self.await_exit()
