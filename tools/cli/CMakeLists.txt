@@ -1,0 +1,7 @@
+tollgate_library(cli
+  SOURCES check.cpp command.cpp command_line.cpp replay.cpp serve.cpp trace.cpp
+  USES tollgate_admin tollgate_replay CLI11::CLI11)
+target_compile_definitions(tollgate_cli PRIVATE TOLLGATE_VERSION="${PROJECT_VERSION}")
+
+add_executable(tollgate main.cpp)
+target_link_libraries(tollgate PRIVATE tollgate_cli)

@@ -1,0 +1,144 @@
+#include <cmath>
+
+#include <fmt/format.h>
+#include <nlohmann/json.hpp>
+
+#include "cost/providers.h"
+#include "tools/cli/command.h"
+
+namespace tollgate::cli {
+
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+/// What the configuration says about one URL.
+struct Finding {
+  std::string host;
+  /// From 1, or 0 if none matches.
+  std::size_t rule_number = 0;
+  const rules::OriginRule* rule = nullptr;
+  cost::SharedTariff tariff;
+  std::string_view source;
+};
+
+Finding examine(const std::string& text, const rules::OriginTable& table) {
+  const auto url = http::Url::parse(text);
+  if (!url)
+    throw conf::Error(conf::quote(text) + " is not a URL such as https://data.example.com/a");
+  Finding finding{.host = url->endpoint.host};
+  finding.rule = table.rule_for(finding.host);
+  if (finding.rule != nullptr) finding.rule_number = finding.rule - table.rules.data() + 1;
+  finding.tariff = table.tariff_for(finding.host);
+  finding.source =
+      cost::provider_of_host(finding.host) != nullptr ? "well-known host" : "default_price";
+  if (finding.rule != nullptr && finding.rule->tariff) finding.source = "rule";
+  return finding;
+}
+
+double usd_per_gigabyte(const cost::Tariff& tariff) {
+  return tariff.rate().per_byte * cost::gigabyte;
+}
+
+std::string describe_tariff(const cost::Tariff& tariff) {
+  std::string text;
+  for (const cost::Tier& tier : tariff.tiers) {
+    if (tariff.tiers.size() == 1) break;
+    const std::string reach = std::isfinite(tier.up_to_bytes)
+                                  ? "up to " + conf::format_size(tier.up_to_bytes) + " a month"
+                                  : "beyond that";
+    text += fmt::format("         ${} per GB {}\n", tier.usd_per_gigabyte, reach);
+  }
+  if (tariff.usd_per_million_requests > 0) {
+    text += fmt::format("         ${} per million requests\n", tariff.usd_per_million_requests);
+  }
+  if (tariff.baseline_bytes > 0) {
+    text +=
+        fmt::format("         on top of {} a month\n", conf::format_size(tariff.baseline_bytes));
+  }
+  if (const cost::Provider* provider = cost::find_provider(tariff.name)) {
+    text += fmt::format("Note:    built-in list prices ({}); check them against your contract\n",
+                        provider->note);
+  }
+  return text;
+}
+
+std::string describe(const Finding& finding) {
+  const cost::Tariff& tariff = *finding.tariff;
+  std::string text = fmt::format("\nHost:    {}\n", finding.host);
+  text += finding.rule == nullptr ? "Rule:    none matches\n"
+                                  : fmt::format("Rule:    {} (match: {})\n", finding.rule_number,
+                                                fmt::join(finding.rule->match, ", "));
+  if (finding.rule != nullptr && finding.rule->connect_to) {
+    text += fmt::format("Connect: {}\n", finding.rule->connect_to->to_string());
+  }
+  text += fmt::format("Price:   ${} per GB, {} (from: {})\n", usd_per_gigabyte(tariff), tariff.name,
+                      finding.source);
+  return text + describe_tariff(tariff);
+}
+
+Json to_json(const Finding& finding) {
+  const cost::Tariff& tariff = *finding.tariff;
+  Json tiers = Json::array();
+  for (const cost::Tier& tier : tariff.tiers) {
+    tiers.push_back({{"up_to_bytes", tier.up_to_bytes}, {"usd_per_gb", tier.usd_per_gigabyte}});
+  }
+  Json rule;
+  if (finding.rule != nullptr) {
+    rule = {{"number", finding.rule_number}, {"match", finding.rule->match}};
+    if (finding.rule->connect_to) rule["connect_to"] = finding.rule->connect_to->to_string();
+  }
+  return {{"host", finding.host},
+          {"rule", rule},
+          {"price",
+           {{"name", tariff.name},
+            {"source", finding.source},
+            {"usd_per_gb", usd_per_gigabyte(tariff)},
+            {"usd_per_million_requests", tariff.usd_per_million_requests},
+            {"baseline_bytes", tariff.baseline_bytes},
+            {"tiers", tiers}}}};
+}
+
+void check(const Arguments& arguments) {
+  std::optional<std::string> file = arguments.text("--config");
+  std::vector<std::string> urls;
+  for (const std::string& argument : arguments.all("FILE_OR_URL")) {
+    if (file || argument.find("://") != std::string::npos) {
+      urls.push_back(argument);
+    } else {
+      file = argument;
+    }
+  }
+  const conf::Config config = load_and_warn(file);
+  const server::Options& options = config.server;
+
+  const std::size_t rules = options.origins.rules.size();
+  std::string text = fmt::format(
+      "{} valid: {} origin rule{}, a cache of {}, policy {}\n",
+      file ? *file + " is" : "The defaults are", rules, rules == 1 ? "" : "s",
+      conf::format_size(static_cast<double>(options.cache.memory)), options.cache.policy);
+  Json json = {{"valid", true}, {"warnings", config.warnings}, {"urls", Json::array()}};
+  for (const std::string& url : urls) {
+    const Finding finding = examine(url, options.origins);
+    text += describe(finding);
+    json["urls"].push_back(to_json(finding));
+  }
+  print(arguments.has("--json") ? json.dump(2, ' ', false, Json::error_handler_t::replace) + '\n'
+                                : text);
+}
+
+}  // namespace
+
+Command check_command() {
+  return {.name = "check",
+          .summary = "Validate a configuration, and show the rule and price for a URL",
+          .parameters = {{"FILE_OR_URL", "TEXT", "A configuration file, URLs to look up, or both"},
+                         {"-c,--config", "FILE", "The configuration file"},
+                         {"--json", "", "Print JSON"}},
+          .examples = {"tollgate check conf/example.yaml",
+                       "tollgate check https://bucket.s3.amazonaws.com/key",
+                       "tollgate check --config conf/example.yaml http://data.example.com/a"},
+          .run = check};
+}
+
+}  // namespace tollgate::cli

@@ -1,0 +1,90 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "conf/config.h"
+#include "conf/values.h"
+
+namespace tollgate::cli {
+
+/// What the user gave for each parameter, by the parameter's name.
+class Arguments {
+ public:
+  std::map<std::string, std::vector<std::string>, std::less<>> values;
+
+  [[nodiscard]] bool has(std::string_view name) const { return !all(name).empty(); }
+  [[nodiscard]] const std::vector<std::string>& all(std::string_view name) const;
+  [[nodiscard]] std::optional<std::string> text(std::string_view name) const;
+
+  /// Each value, split at commas, as `parser` reads it. An error from it gains the name.
+  template <typename Parser, typename... Extra>
+  auto list(std::string_view name, Parser parser, const Extra&... extra) const {
+    std::vector<decltype(parser("", extra...))> parsed;
+    for (const std::string& item : split(name))
+      parsed.push_back(parse(name, item, parser, extra...));
+    return parsed;
+  }
+
+  /// Sets `target` if the parameter was given.
+  template <typename Target, typename Parser, typename... Extra>
+  void read(std::string_view name, Target& target, Parser parser, const Extra&... extra) const {
+    if (const auto value = text(name)) target = parse(name, *value, parser, extra...);
+  }
+
+  /// Throws conf::Error if both were given.
+  void exclude(std::string_view first, std::string_view second) const;
+
+ private:
+  [[nodiscard]] std::vector<std::string> split(std::string_view name) const;
+
+  template <typename Parser, typename... Extra>
+  static auto parse(std::string_view name, std::string_view value, Parser parser,
+                    const Extra&... extra) {
+    try {
+      return parser(value, extra...);
+    } catch (const conf::Error& error) {
+      throw conf::Error(std::string(name) + ": " + error.what());
+    }
+  }
+};
+
+struct Parameter {
+  /// `--name` for an option; anything else takes all the positional arguments.
+  std::string name;
+  /// What the help calls the value. Empty for a flag.
+  std::string value;
+  std::string help;
+};
+
+/// A subcommand, described as data so that only one file has to compile the parser.
+struct Command {
+  std::string name;
+  std::string summary;
+  std::vector<Parameter> parameters;
+  std::vector<std::string> examples;
+  /// Throws conf::Error for wrong usage or configuration, and anything else for a failure.
+  std::function<void(const Arguments&)> run;
+  std::vector<Command> subcommands;
+};
+
+Command check_command();
+Command replay_command();
+Command serve_command();
+Command trace_command();
+
+/// Runs the command that the arguments name, and returns the exit status.
+int run_command_line(const std::vector<Command>& commands, int count, const char* const* arguments);
+
+/// Loads the file, or the defaults if there is none, and prints its warnings.
+conf::Config load_and_warn(const std::optional<std::string>& file);
+
+void warn(std::string_view message);
+
+/// Writes to standard output, and throws if that fails.
+void print(std::string_view text);
+
+}  // namespace tollgate::cli

@@ -1,0 +1,25 @@
+#include <malloc.h>
+#include <sys/resource.h>
+
+#include "tools/cli/command.h"
+
+namespace {
+
+void use_all_descriptors() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+}  // namespace
+
+int main(int count, char** arguments) {
+  using namespace tollgate::cli;
+  use_all_descriptors();
+  // With an arena for each thread, memory that one worker's evictions free is of no use to the
+  // others, and the process can grow to several times cache.memory.
+  mallopt(M_ARENA_MAX, 1);  // NOLINT(concurrency-mt-unsafe): no other thread exists yet
+  return run_command_line({serve_command(), check_command(), replay_command(), trace_command()},
+                          count, arguments);
+}

@@ -1,0 +1,85 @@
+#include "tools/cli/serve.h"
+
+#include <csignal>
+
+#include <spdlog/sinks/stdout_sinks.h>
+#include <spdlog/spdlog.h>
+
+#include "proxy/admin/admin_server.h"
+#include "tools/cli/command.h"
+
+namespace tollgate::cli {
+
+namespace {
+
+constexpr timespec drain_check_interval{.tv_sec = 0, .tv_nsec = 10'000'000};
+
+sigset_t awaited_signals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&signals, signal);
+  return signals;
+}
+
+/// Waits for a signal, for ever if there is no `timeout`. Returns whether it is an order to stop.
+bool told_to_stop(const timespec* timeout) {
+  const sigset_t signals = awaited_signals();
+  const int signal = sigtimedwait(&signals, nullptr, timeout);
+  if (signal == SIGHUP) spdlog::warn("SIGHUP is ignored: restart to apply a new configuration");
+  return signal == SIGTERM || signal == SIGINT;
+}
+
+void announce(const server::Server& proxy, const std::optional<admin::AdminServer>& admin) {
+  const server::Options& options = proxy.options();
+  spdlog::info("cache of {} in memory, policy {}, {} worker{}",
+               conf::format_size(static_cast<double>(options.cache.memory)), options.cache.policy,
+               options.workers, options.workers == 1 ? "" : "s");
+  if (options.access_log) spdlog::info("access log at {}", options.access_log->string());
+  if (admin) spdlog::info("admin on http://{}", admin->address().to_string());
+  for (const net::SocketAddress& address : proxy.addresses()) {
+    spdlog::info("listening on {}", address.to_string());
+  }
+  spdlog::info("ready");
+}
+
+}  // namespace
+
+void hold_signals() {
+  const sigset_t signals = awaited_signals();
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  // A closed pipe or a full log file is an error to report, not a reason to die.
+  for (const int signal : {SIGPIPE, SIGXFSZ}) static_cast<void>(std::signal(signal, SIG_IGN));
+}
+
+void serve(const conf::Config& config, const net::Clock& clock) {
+  spdlog::set_default_logger(spdlog::stderr_logger_mt("tollgate"));
+  spdlog::set_pattern("%Y-%m-%d %H:%M:%S %l: %v");
+
+  server::Server proxy(config.server, clock);
+  std::optional<admin::AdminServer> admin;
+  if (config.admin) admin.emplace(*config.admin, proxy);
+  announce(proxy, admin);
+
+  while (!told_to_stop(nullptr)) {
+  }
+  admin.reset();
+  proxy.drain();
+  spdlog::info("draining: finishing the requests under way; signal again to cut them");
+  while (!proxy.drained() && !told_to_stop(&drain_check_interval)) {
+  }
+  spdlog::info("stopped");
+}
+
+Command serve_command() {
+  return {.name = "serve",
+          .summary = "Run the proxy",
+          .parameters = {{"-c,--config", "FILE", "A YAML file; without one, the defaults apply"}},
+          .examples = {"tollgate serve", "tollgate serve --config conf/example.yaml"},
+          .run = [](const Arguments& arguments) {
+            const conf::Config config = load_and_warn(arguments.text("--config"));
+            hold_signals();
+            serve(config, net::SystemClock());
+          }};
+}
+
+}  // namespace tollgate::cli

@@ -1,0 +1,134 @@
+#include "tools/replay/generator.h"
+
+#include <algorithm>
+#include <vector>
+
+#include <fmt/format.h>
+
+#include "tools/replay/random.h"
+
+namespace tollgate::replay {
+
+namespace {
+
+/// 2026-01-01, at midnight UTC.
+constexpr double first_second = 1'767'225'600;
+constexpr double largest_size = 0x1p40;
+constexpr std::size_t piece_size = 64 * std::size_t{1024};
+constexpr std::uint64_t clients = 200;
+
+/// Draws ranks from 0, with weights that fall as a power of the rank.
+class ZipfTable {
+ public:
+  ZipfTable(std::uint64_t count, double exponent) : cumulative_(count) {
+    double sum = 0;
+    for (std::size_t rank = 0; rank < count; ++rank) {
+      cumulative_[rank] = sum += std::pow(static_cast<double>(rank + 1), -exponent);
+    }
+  }
+
+  std::size_t draw(Random& random) const {
+    return std::ranges::lower_bound(cumulative_, random.uniform() * cumulative_.back()) -
+           cumulative_.begin();
+  }
+
+ private:
+  std::vector<double> cumulative_;
+};
+
+class Generator {
+ public:
+  explicit Generator(const Workload& workload)
+      : workload_(workload),
+        random_(workload.seed),
+        popularity_(workload.objects, workload.zipf),
+        host_sizes_(workload.hosts, 1),
+        ranked_(workload.objects) {
+    for (Object& object : ranked_) object.number = next_number_++;
+  }
+
+  void write_line(fmt::memory_buffer& text) {
+    seconds_ += random_.exponential() / workload_.requests_per_second;
+    const Object object = choose();
+
+    // What is fixed about an object is drawn anew from its name, so that nothing need be kept.
+    Random traits(scramble(workload_.seed) ^ scramble(object.number) ^ object.kind.front());
+    const std::size_t host = host_sizes_.draw(traits);
+    const double size = std::clamp(static_cast<double>(workload_.median_size) *
+                                       std::exp(workload_.size_spread * traits.normal()),
+                                   1.0, largest_size);
+    const auto bytes = static_cast<std::uint64_t>(size) + object.version;
+    const double milliseconds = latency(host, size);
+    fmt::format_to(std::back_inserter(text),
+                   "{:.3f} {:6.0f} 192.0.2.{} TCP_MISS/200 {} GET http://store-{}.example/{}/{} - "
+                   "HIER_DIRECT/- application/octet-stream\n",
+                   seconds_, milliseconds, random_.below(clients) + 1, bytes, host + 1, object.kind,
+                   object.number);
+  }
+
+ private:
+  struct Object {
+    std::string_view kind = "data";
+    std::uint64_t number = 0;
+    std::uint64_t version = 0;
+  };
+
+  Object choose() {
+    if (random_.uniform() < workload_.drift) {
+      ranked_[random_.below(ranked_.size())] = {.number = next_number_++};
+    }
+    if (scan_left_ == 0 && random_.uniform() < chance_of_scan()) {
+      scan_left_ = workload_.scan_length;
+      scan_next_ = random_.below(workload_.scan_sets) * workload_.scan_length;
+    }
+    if (scan_left_ > 0) {
+      --scan_left_;
+      return {.kind = "scan", .number = scan_next_++};
+    }
+    if (random_.uniform() * (1 - workload_.scans) < workload_.one_time) {
+      return {.number = next_number_++};
+    }
+    Object& object = ranked_[popularity_.draw(random_)];
+    if (random_.uniform() < workload_.changes) ++object.version;
+    return object;
+  }
+
+  /// The chance of starting a scan at which scans make up their share of all requests.
+  [[nodiscard]] double chance_of_scan() const {
+    const double share = workload_.scans;
+    return share / (share + ((1 - share) * static_cast<double>(workload_.scan_length)));
+  }
+
+  /// Each host has a round trip of 20 to 200 ms, and sends 5 to 50 MB a second.
+  double latency(std::size_t host, double size) {
+    Random link(workload_.seed + scramble(host));
+    const double round_trip = 20 + (180 * link.uniform());
+    const double bytes_per_millisecond = 5e3 + (45e3 * link.uniform());
+    return (round_trip + (size / bytes_per_millisecond)) * std::exp(0.25 * random_.normal());
+  }
+
+  const Workload& workload_;
+  Random random_;
+  ZipfTable popularity_;
+  ZipfTable host_sizes_;
+  std::vector<Object> ranked_;
+  std::uint64_t next_number_ = 0;
+  std::uint64_t scan_left_ = 0;
+  std::uint64_t scan_next_ = 0;
+  double seconds_ = first_second;
+};
+
+}  // namespace
+
+void generate(const Workload& workload, const std::function<void(std::string_view)>& write) {
+  Generator generator(workload);
+  fmt::memory_buffer text;
+  for (std::uint64_t line = 1; line <= workload.requests; ++line) {
+    generator.write_line(text);
+    if (text.size() < piece_size && line < workload.requests) continue;
+    write({text.data(), text.size()});
+    text.clear();
+  }
+}
+
+}  // namespace tollgate::replay

@@ -1,0 +1,136 @@
+#include "tools/replay/live.h"
+
+#include <cmath>
+#include <random>
+
+#include <fmt/core.h>
+
+#include "proxy/server/server.h"
+#include "tools/replay/live_client.h"
+#include "tools/replay/stand_in_origin.h"
+#include "tools/replay/tally.h"
+
+namespace tollgate::replay {
+
+namespace {
+
+/// Hosts beyond this many share addresses. It is divisible by 1 to 8, so that hosts which share
+/// one were dealt the same of up to eight rates.
+constexpr std::size_t most_addresses = 840;
+constexpr std::size_t addresses_per_block = 250;
+constexpr std::size_t progress_stride = 64;
+constexpr std::chrono::seconds endless = std::chrono::days(365);
+
+net::Time to_time(double seconds) {
+  return net::Time(std::chrono::round<net::Time::duration>(std::chrono::duration<double>(seconds)));
+}
+
+/// The host of rank 1 is 127.1.0.1, and that of rank 251 is 127.1.1.1.
+net::IpAddress address_of_host(std::size_t host) {
+  const std::size_t index = host % most_addresses;
+  net::IpAddress address = net::IpAddress::loopback();
+  address.bytes[13] = 1;
+  address.bytes[14] = static_cast<std::uint8_t>(index / addresses_per_block);
+  address.bytes[15] = static_cast<std::uint8_t>((index % addresses_per_block) + 1);
+  return address;
+}
+
+struct Stage {
+  LiveClient& client;
+  StandInOrigin& origin;
+  /// What stands for each host in URLs.
+  std::vector<std::string> authorities;
+  /// The start of every path.
+  std::string prefix;
+  /// Called with each request's index before it is sent.
+  std::function<void(std::size_t)> prepare;
+};
+
+Tally play(const Experiment& experiment, const Stage& stage, Progress& progress) {
+  struct Version {
+    std::uint32_t number = 0;
+    std::uint64_t size = 0;
+  };
+
+  const Trace& trace = experiment.trace;
+  std::vector<Version> versions(trace.objects);
+  Tally tally(experiment.pricing);
+  for (std::size_t index = 0; index < trace.requests.size(); ++index) {
+    const Request& request = trace.requests[index];
+    const std::string& authority = stage.authorities[request.host];
+    Version& version = versions[request.object];
+    const auto path = [&] {
+      return fmt::format("{}/{}/{}/{}", stage.prefix, request.object, version.number, version.size);
+    };
+    if (version.size != request.size) {
+      if (version.number > 0) stage.client.invalidate(authority, path());
+      version = {.number = version.number + 1, .size = request.size};
+    }
+    stage.prepare(index);
+    const std::uint64_t bodies_before = stage.origin.bodies_sent();
+    stage.client.get(authority, path(), request.size);
+    tally.add(request, stage.origin.bodies_sent() == bodies_before ? 1 : 0);
+    progress.count(index, trace.requests.size(), progress_stride);
+  }
+  return tally;
+}
+
+}  // namespace
+
+Result replay_live(const Experiment& experiment, const std::string& policy, std::uint64_t capacity,
+                   Progress& progress) {
+  const net::IpAddress loopback = net::IpAddress::loopback();
+  net::ManualClock clock({});
+  StandInOrigin origin({loopback}, &clock);
+
+  server::Options options{
+      .listen = {{.ip = loopback}},
+      .cache = {.memory = capacity, .policy = policy, .policy_options = experiment.policy_options}};
+  const Pricing& pricing = experiment.pricing;
+  for (std::size_t account = 0; account < pricing.accounts.size(); ++account) {
+    options.origins.rules.push_back({.match = {fmt::format("*.{}.invalid", account)},
+                                     .tariff = pricing.accounts[account],
+                                     .connect_to = {{loopback.to_string(), origin.port()}}});
+  }
+  const server::Server proxy(std::move(options), clock);
+  LiveClient client({loopback.to_string(), proxy.addresses().front().port});
+
+  Stage stage{.client = client, .origin = origin};
+  for (std::size_t host = 0; host < pricing.account_of_host.size(); ++host) {
+    stage.authorities.push_back(fmt::format("{}.{}.invalid", host, pricing.account_of_host[host]));
+  }
+  stage.prepare = [&](std::size_t index) {
+    const Request& request = experiment.trace.requests[index];
+    const double start = request.time - request.latency;
+    const double lifetime = std::ceil(std::max(0.0, experiment.expiry(index) - start));
+    clock.set(to_time(start));
+    origin.cue({.lifetime = std::chrono::seconds(std::llround(lifetime)),
+                .answer_time = to_time(request.time)});
+  };
+  return play(experiment, stage, progress).result(policy, capacity);
+}
+
+Result replay_through(const Experiment& experiment, const net::Endpoint& proxy,
+                      Progress& progress) {
+  const std::size_t hosts = experiment.trace.hosts.size();
+  std::vector<net::IpAddress> addresses;
+  while (addresses.size() < std::min(hosts, most_addresses)) {
+    addresses.push_back(address_of_host(addresses.size()));
+  }
+  StandInOrigin origin(addresses, nullptr);
+  origin.cue({.lifetime = endless});
+  LiveClient client(proxy);
+
+  // A prefix of its own keeps this run from hitting on what an earlier one left in the proxy.
+  Stage stage{.client = client,
+              .origin = origin,
+              .prefix = fmt::format("/{:08x}", std::random_device{}()),
+              .prepare = [](std::size_t) {}};
+  for (std::size_t host = 0; host < hosts; ++host) {
+    stage.authorities.push_back(
+        net::SocketAddress{address_of_host(host), origin.port()}.to_string());
+  }
+  return play(experiment, stage, progress).result("proxy", 0);
+}
+
+}  // namespace tollgate::replay

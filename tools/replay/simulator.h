@@ -1,0 +1,17 @@
+#pragma once
+
+#include <string_view>
+
+#include "tools/replay/experiment.h"
+#include "tools/replay/progress.h"
+
+namespace tollgate::replay {
+
+/// The names that `simulate` takes besides those of policies.
+inline constexpr auto yardsticks = std::to_array<std::string_view>({"infinite", "bound"});
+
+/// Replays the trace through a cache that counts body bytes only, and evicts just enough.
+Result simulate(const Experiment& experiment, std::string_view policy, std::uint64_t capacity,
+                Progress& progress);
+
+}  // namespace tollgate::replay

@@ -1,0 +1,61 @@
+#include "tools/replay/tally.h"
+
+#include <algorithm>
+#include <chrono>
+
+namespace tollgate::replay {
+
+void Pricing::add_host(const cost::SharedTariff& tariff) {
+  const auto account =
+      static_cast<std::size_t>(std::ranges::find(accounts, tariff) - accounts.begin());
+  if (account == accounts.size()) {
+    accounts.push_back(tariff);
+    account_rates.push_back(tariff->rate());
+  }
+  account_of_host.push_back(account);
+}
+
+void Tally::add(const Request& request, double served) {
+  if (request.time < month_begin_ || request.time >= month_end_) enter_month_of(request.time);
+  for (Traffic* traffic : {&traffic_, &(*month_)[pricing_.account_of_host[request.host]]}) {
+    traffic->bytes.add(static_cast<double>(request.size), served);
+    traffic->requests.add(1, served);
+  }
+  latency_.add(request.latency, served);
+  cost_.add(pricing_.cost(request), served);
+}
+
+void Tally::enter_month_of(double time) {
+  namespace chrono = std::chrono;
+  const chrono::sys_seconds moment{chrono::seconds(static_cast<std::int64_t>(time))};
+  const chrono::year_month_day day(chrono::floor<chrono::days>(moment));
+  const auto start_of = [](chrono::year_month month) {
+    return chrono::duration<double>(chrono::sys_days(month / 1).time_since_epoch()).count();
+  };
+  month_begin_ = start_of(day.year() / day.month());
+  month_end_ = start_of(day.year() / day.month() + chrono::months(1));
+  month_ = &months_.try_emplace(month_begin_, pricing_.accounts.size()).first->second;
+}
+
+Result Tally::result(std::string policy, std::uint64_t capacity) const {
+  Result result{.policy = std::move(policy),
+                .capacity = capacity,
+                .hit_ratio = traffic_.requests.ratio(),
+                .byte_hit_ratio = traffic_.bytes.ratio(),
+                .delay_saving_ratio = latency_.ratio(),
+                .cost_saving_ratio = cost_.ratio()};
+  for (const auto& [start, month] : months_) {
+    for (std::size_t account = 0; account < month.size(); ++account) {
+      const auto& [bytes, requests] = month[account];
+      const cost::Tariff& tariff = *pricing_.accounts[account];
+      const double without_cache = tariff.bill({.bytes = bytes.total, .requests = requests.total});
+      const double with_cache = tariff.bill(
+          {.bytes = bytes.total - bytes.served, .requests = requests.total - requests.served});
+      result.bill_usd += without_cache;
+      result.saved_usd += without_cache - with_cache;
+    }
+  }
+  return result;
+}
+
+}  // namespace tollgate::replay

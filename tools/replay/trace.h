@@ -1,0 +1,61 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace tollgate::replay {
+
+struct Request {
+  /// In seconds, as is the latency.
+  double time = 0;
+  std::uint64_t size = 0;
+  float latency = 0;
+  /// Objects and hosts are numbered from 0.
+  std::uint32_t object = 0;
+  std::uint32_t host = 0;
+};
+
+/// Why a line is not a request of the replay.
+enum class Skip : std::uint8_t { blank, unreadable, method, url, status, size, domain };
+
+inline constexpr auto skip_names = std::to_array<std::string_view>(
+    {"blank", "unreadable", "method", "url", "status", "size", "domain"});
+
+struct UnreadableLine {
+  std::string file;
+  std::uint64_t number = 0;
+  std::string text;
+};
+
+struct Trace {
+  /// In file order. A request with a new size for its object means that the object changed.
+  std::vector<Request> requests;
+  /// By rank: the most requested first, ties by name.
+  std::vector<std::string> hosts;
+  std::uint32_t objects = 0;
+  /// The sum of each object's largest size.
+  std::uint64_t unique_bytes = 0;
+
+  std::uint64_t lines = 0;
+  std::array<std::uint64_t, skip_names.size()> skipped{};
+  std::optional<UnreadableLine> first_unreadable;
+  /// Files that could be read only in part.
+  std::vector<std::string> warnings;
+
+  void skip(Skip reason, std::uint64_t count = 1) {
+    skipped[static_cast<std::size_t>(reason)] += count;
+  }
+
+  /// Puts the hosts in rank order, drops the requests of all but the first `most_hosts`, and counts
+  /// the objects and their bytes.
+  void rank_hosts(std::size_t most_hosts);
+
+  /// For each request, the time of the last request for that version of its object. That is future
+  /// knowledge, which no live proxy has.
+  [[nodiscard]] std::vector<double> last_request_times() const;
+};
+
+}  // namespace tollgate::replay
