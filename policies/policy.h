@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <string>
 #include <vector>
 
 namespace tollgate::policies {
@@ -27,6 +29,8 @@ struct Use {
 struct Options {
   /// How many of the least recently used objects `icloud` compares.
   std::size_t window = 1000;
+  /// From `Policy::learned` of an earlier run, or empty.
+  std::string learned;
 };
 
 /// Picks victims. It holds no bytes, reads no clock, and is called by one thread at a time.
@@ -37,8 +41,21 @@ class Policy {
   Policy& operator=(const Policy&) = delete;
   virtual ~Policy() = default;
 
+  /// An object that is not a resident was requested, and could be stored. That would take evicting
+  /// `shortfall` bytes, which is 0 if there is room. Returns whether to store it. If so, `evict`
+  /// and `insert` usually follow, but other calls may come between, and the fetch may fail.
+  virtual bool admit(const Use& /*use*/, std::uint64_t /*shortfall*/) { return true; }
+
   /// An object was stored in a slot that was free.
   virtual void insert(Slot slot, const Use& use) = 0;
+
+  /// After a restart, in order of last use: an object that had been requested this many times since
+  /// it was stored is a resident again. This is not a request, and teaches nothing new.
+  virtual void restore(Slot slot, const Use& last_use, std::uint32_t requests) {
+    constexpr std::uint32_t most_replayed = 64;
+    insert(slot, last_use);
+    for (auto left = std::min(requests, most_replayed); left > 1; --left) touch(slot, last_use);
+  }
 
   /// A resident was requested again.
   virtual void touch(Slot slot, const Use& use) = 0;
@@ -49,6 +66,9 @@ class Policy {
   /// Forgets residents, and appends them to `victims`, until their sizes cover `bytes` or none
   /// is left.
   virtual void evict(std::uint64_t bytes, double now, std::vector<Slot>& victims) = 0;
+
+  /// What it has learned, for `Options::learned` of a later run. Empty if it learns nothing.
+  [[nodiscard]] virtual std::string learned() const { return {}; }
 
   /// The bytes of state that it keeps for each resident, which count against `cache.memory`.
   /// Safe from any thread.

@@ -33,6 +33,7 @@ constexpr std::array<ReasonInfo, reason_count> table = {{
     {unframed, "unframed", "The response has no length, so a cut could not be told from its end."},
     {too_large, "too-large", "The response is larger than the cache."},
     {no_room, "no-room", "Transfers in progress hold all of the cache's memory."},
+    {not_worth_it, "not-worth-it", "The policy expects more from what it would have to evict."},
     {superseded, "superseded", "The object changed while it was being fetched."},
 
     {bad_request, "bad-request", "The request is malformed.", 400},

@@ -36,6 +36,7 @@ enum class Reason : std::uint8_t {
   unframed,
   too_large,
   no_room,
+  not_worth_it,
   superseded,
 
   // The request failed.

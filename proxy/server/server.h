@@ -32,6 +32,7 @@ class Server {
 
   void add_counters_to(metrics::Counters& total) const;
   [[nodiscard]] store::Store::Usage cache_usage() { return store_.usage(); }
+  [[nodiscard]] std::string learned() { return store_.learned(); }
   [[nodiscard]] std::size_t open_connections() const;
 
  private:

@@ -38,16 +38,19 @@ std::uint64_t Entry::footprint() const {
 }
 
 policies::Use Entry::use(net::Time now) const {
-  const Provenance& provenance = object->provenance();
-  const std::uint64_t size = footprint();
-  const auto length = static_cast<double>(pieces.empty() ? 0 : pieces.back()->end());
+  return use_of(hash, *object, pieces.empty() ? 0 : pieces.back()->end(), footprint(), now);
+}
+
+policies::Use use_of(std::uint64_t hash, const Object& object, std::uint64_t length,
+                     std::uint64_t size, net::Time now) {
+  const Provenance& provenance = object.provenance();
   return {.key = hash,
           .origin = provenance.host_hash,
           .size = size,
-          .price = provenance.rate.of(length) / static_cast<double>(size),
+          .price = provenance.rate.of(static_cast<double>(length)) / static_cast<double>(size),
           .latency = provenance.latency,
           .time = to_seconds(now),
-          .expiry = to_seconds(object->terms().freshness.expiry())};
+          .expiry = to_seconds(object.terms().freshness.expiry())};
 }
 
 struct Index::Shard {

@@ -38,6 +38,10 @@ struct Entry {
   [[nodiscard]] policies::Use use(net::Time now) const;
 };
 
+/// A request for `length` bytes of content that take `size` bytes of space, as a policy sees it.
+policies::Use use_of(std::uint64_t hash, const Object& object, std::uint64_t length,
+                     std::uint64_t size, net::Time now);
+
 double to_seconds(net::Time time);
 
 /// The entries and the fetches under way, by the hash of their key, in shards that lock separately.

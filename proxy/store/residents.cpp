@@ -29,6 +29,11 @@ void Residents::apply_hits() {
   }
 }
 
+bool Residents::admit(const policies::Use& use, std::uint64_t shortfall) {
+  apply_hits();
+  return policy_->admit(use, shortfall);
+}
+
 void Residents::add(Entry& entry, net::Time now) {
   apply_hits();
   const policies::Use use = entry.use(now);

@@ -30,6 +30,9 @@ class Residents {
   bool note_hit(std::size_t lane, const Hit& hit);
   void apply_hits();
 
+  bool admit(const policies::Use& use, std::uint64_t shortfall);
+  [[nodiscard]] std::string learned() const { return policy_->learned(); }
+
   void add(Entry& entry, net::Time now);
   /// Does nothing for an entry that is not a resident.
   void remove(const Entry& entry);

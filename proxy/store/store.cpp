@@ -131,6 +131,15 @@ Reason Store::publish(std::uint64_t hash, const Feed& feed, SharedObject object,
       head_size + footprint_of_body(length.value_or(0)) > budget_.limit()) {
     return Reason::too_large;
   }
+  if (length) {
+    const std::uint64_t size = head_size + footprint_of_body(*length);
+    const std::scoped_lock lock(mutex_);
+    const std::uint64_t room = low_watermark_ - std::min(low_watermark_, budget_.used());
+    if (!residents_.admit(use_of(hash, *object, *length, size, clock_.now()),
+                          size - std::min(size, room))) {
+      return Reason::not_worth_it;
+    }
+  }
   auto charge = reserve(head_size);
   if (!charge) return Reason::no_room;
 
@@ -216,6 +225,11 @@ std::optional<Charge> Store::reserve(std::uint64_t bytes) {
       ++evictions_;
     }
   }
+}
+
+std::string Store::learned() {
+  const std::scoped_lock lock(mutex_);
+  return residents_.learned();
 }
 
 Store::Usage Store::usage() {

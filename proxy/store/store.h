@@ -68,6 +68,9 @@ class Store {
 
   Usage usage();
 
+  /// See Policy::learned.
+  std::string learned();
+
  private:
   friend class Fill;
 

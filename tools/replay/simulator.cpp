@@ -43,9 +43,11 @@ class SimulatedCache {
   };
 
   void store(std::uint32_t object, const policies::Use& use) {
-    if (const std::uint64_t free = capacity_ - used_; use.size > free) {
+    const std::uint64_t shortfall = use.size - std::min(use.size, capacity_ - used_);
+    if (!policy_.admit(use, shortfall)) return;
+    if (shortfall > 0) {
       victims_.clear();
-      policy_.evict(use.size - free, use.time, victims_);
+      policy_.evict(shortfall, use.time, victims_);
       for (const Slot victim : victims_) release(victim);
     }
     slot_of_[object] = residents_.take({.object = object, .size = use.size});
