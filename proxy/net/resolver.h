@@ -10,7 +10,7 @@
 #include "proxy/net/clock.h"
 #include "proxy/net/event_loop.h"
 
-struct ares_addrinfo;
+struct ares_addrinfo;  // NOLINT(readability-identifier-naming): the library names it
 struct ares_channeldata;
 
 namespace tollgate::net {
