@@ -7,6 +7,7 @@
 #include <sched.h>
 
 #include "conf/prices.h"
+#include "policies/forecaster.h"
 
 namespace tollgate::conf {
 
@@ -207,7 +208,16 @@ class Reader {
          }},
         {"window",
          [&](Value value) {
+           if (http::equals_ignoring_case(value.text(), "forecast")) return;
            cache.policy_options.window = value.as(parse_count, 0, widest_window);
+         }},
+        {"weights",
+         [&](Value value) {
+           try {
+             cache.policy_options.forecaster = policies::read_forecaster(value.path());
+           } catch (const mlp::Error& error) {
+             value.fail(error.what());
+           }
          }},
     });
   }

@@ -93,7 +93,7 @@ class ICloud final : public Policy {
 }  // namespace
 
 std::unique_ptr<Policy> make_icloud(const Options& options) {
-  return std::make_unique<ICloud>(options.window);
+  return std::make_unique<ICloud>(options.window.value_or(1000));
 }
 
 }  // namespace tollgate::policies

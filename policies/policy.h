@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -27,10 +28,14 @@ struct Use {
 };
 
 struct Options {
-  /// How many of the least recently used objects `icloud` compares.
-  std::size_t window = 1000;
+  /// How many of the least recently used objects `icloud` compares. With none, it forecasts.
+  std::optional<std::size_t> window;
+  /// The text of a weights file for that forecast, or empty for the shipped weights.
+  std::string forecaster;
   /// From `Policy::learned` of an earlier run, or empty.
   std::string learned;
+  /// For the policies that draw random numbers.
+  std::uint64_t seed = 1;
 };
 
 /// Picks victims. It holds no bytes, reads no clock, and is called by one thread at a time.

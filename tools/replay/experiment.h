@@ -57,6 +57,8 @@ struct Result {
   /// The bill without the cache, and what the cache takes off it.
   double bill_usd = 0;
   double saved_usd = 0;
+  /// By host rank: the dollars served from the cache, at the host's ranking price.
+  std::vector<double> saved_by_host;
 };
 
 }  // namespace tollgate::replay
