@@ -21,6 +21,8 @@ constexpr std::uint16_t dns_port = 53;
 constexpr std::uint64_t most_workers = 256;
 constexpr std::uint64_t most_connections = 10'000'000;
 constexpr std::uint64_t widest_window = 10'000'000;
+constexpr std::uint64_t default_disk = std::uint64_t{10} << 30;
+constexpr std::uint64_t smallest_useful_disk = 8192;
 constexpr std::size_t most_patterns = 10'000;
 
 std::size_t usable_cores() {
@@ -96,6 +98,7 @@ class Reader {
         {"timeouts", [&](Value value) { read_timeouts(value); }},
         {"state_dir", [&](Value value) { read_state_dir(value); }},
         {"access_log", [&](Value value) { read_access_log(value); }},
+        {"json_log", [&](Value value) { read_json_log(value); }},
         {"cache", [&](Value value) { read_cache(value); }},
         {"providers", [&](Value value) { read_providers(value, prices); }},
         {"default_price", [&](Value value) { prices.set_default(read_price(value, prices)); }},
@@ -170,6 +173,8 @@ class Reader {
         {"origin", into(server_.origin.timeout)},
         {"origin_idle", into(server_.origin.idle_timeout)},
         {"shared_fetch", into(server_.shared_fetch_timeout)},
+        {"shared_range", into(server_.shared_range_timeout)},
+        {"disk", into(server_.disk_timeout)},
         {"tunnel_idle", into(server_.tunnel_idle_timeout)},
         {"drain", into(server_.drain_timeout)},
     });
@@ -188,6 +193,14 @@ class Reader {
     }
   }
 
+  void read_json_log(Value value) {
+    if (value.is_off()) return;
+    const bool unnamed = http::is_one_of(value.text(), {"on", "yes", "true"});
+    server_.json_log = unnamed ? config_.state_dir / "access.jsonl" : value.path();
+    if (server_.json_log == server_.access_log)
+      value.fail("access_log is the same file; choose another");
+  }
+
   void read_cache(Value table) {
     store::Options& cache = server_.cache;
     table.read({
@@ -198,8 +211,9 @@ class Reader {
          }},
         {"disk",
          [&](Value value) {
-           if (!value.is_off() && value.as(parse_size) > 0) {
-             warn(value, "has no effect: this version caches in memory only");
+           cache.disk = value.is_off() ? 0 : value.as(parse_size);
+           if (cache.disk > 0 && cache.disk < smallest_useful_disk) {
+             warn(value, "too small to hold anything; is the unit missing?");
            }
          }},
         {"policy",
@@ -230,6 +244,14 @@ class Reader {
         {"match", [&](Value value) { rule.match = read_patterns(value); }},
         {"price", [&](Value value) { rule.tariff = read_price(value, server_.origins.prices); }},
         {"connect_to", [&](Value value) { rule.connect_to = value.as(parse_endpoint); }},
+        {"cache", [&](Value value) { rule.cache = value.boolean(); }},
+        {"lifetime",
+         [&](Value value) {
+           if (!rule.cache) value.fail("has no meaning beside 'cache: off'; remove one of the two");
+           rule.lifetime = value.text() == "0" || value.text() == "0s"
+                               ? std::chrono::seconds(0)
+                               : std::chrono::ceil<std::chrono::seconds>(value.as(parse_duration));
+         }},
         {"store",
          [&](Value value) {
            value.as(parse_choice, stores, "store");
@@ -267,7 +289,9 @@ Config load_config(const std::optional<std::filesystem::path>& file) {
   config.server.listen = {{.ip = net::IpAddress::loopback(), .port = proxy_port}};
   config.server.workers = usable_cores();
   config.server.access_log = config.state_dir / "access.log";
+  config.server.cache.disk = default_disk;
   if (file) Reader(config).read(Setting::load(*file));
+  config.server.cache.folder = config.state_dir / "cache";
   return config;
 }
 

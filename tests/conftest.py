@@ -3,7 +3,8 @@ import itertools
 
 import pytest
 
-from support.programs import Proxy
+from support.bucket import Bucket
+from support.programs import START, Proxy
 from support.servers import NameServer, Origin
 
 
@@ -23,9 +24,9 @@ def start_proxy(tmp_path, dns, cleanup):
     """Starts a proxy with the given settings. It can resolve names only through `dns`."""
     numbers = itertools.count()
 
-    def start(real_time=False, **settings):
+    def start(real_time=False, now=START, **settings):
         settings = {"dns_servers": f"127.0.0.1:{dns.port}", **settings}
-        return cleanup(Proxy(tmp_path / f"proxy-{next(numbers)}", settings, real_time))
+        return cleanup(Proxy(tmp_path / f"proxy-{next(numbers)}", settings, real_time, now))
     return start
 
 
@@ -34,8 +35,19 @@ def proxy(start_proxy):
     return start_proxy()
 
 
+@pytest.fixture(params=[{"disk": 0}, {"memory": 0}], ids=["memory", "disk"])
+def tier(request):
+    """Cache settings under which every hit comes from one tier."""
+    return request.param
+
+
 @pytest.fixture
 def origin():
     server = Origin()
     yield server
     server.close()
+
+
+@pytest.fixture
+def bucket(origin):
+    return Bucket(origin)

@@ -17,14 +17,22 @@ struct Figure {
 };
 
 std::vector<Figure> figures(server::Server& server, const metrics::Counters& counters) {
-  const store::Store::Usage cache = server.cache_usage();
+  const store::Usage cache = server.cache_usage();
   const auto number = [](auto value) { return static_cast<double>(value); };
   std::vector<Figure> all = {
-      {"memory_limit_bytes", "The value of cache.memory.", number(cache.limit), true},
-      {"memory_bytes", "Memory that the cache is using.", number(cache.bytes), true},
-      {"objects", "Whole responses in the cache.", number(cache.objects), true},
+      {"memory_limit_bytes", "The value of cache.memory.", number(cache.memory_limit), true},
+      {"memory_bytes", "Memory that the cache is using.", number(cache.memory_bytes), true},
+      {"disk_limit_bytes", "The value of cache.disk.", number(cache.disk_limit), true},
+      {"disk_bytes", "Disk space that the cache is using.", number(cache.disk_bytes), true},
+      {"disk_backlog_bytes", "What waits to be written to disk.", number(cache.disk_backlog), true},
+      {"loading", "1 while the disk's index is being read.", number(cache.loading), true},
+      {"objects", "Responses that are in the cache, whole or in part.", number(cache.objects),
+       true},
       {"connections", "Open client connections.", number(server.open_connections()), true},
-      {"evictions", "Objects that the policy has removed.", number(cache.evictions)},
+      {"fetches", "Fetches under way.", number(server.fetches()), true},
+      {"evictions", "Objects and pieces that the policy has removed.", number(cache.evictions)},
+      {"disk_damage", "Pieces, heads and indexes that were found damaged.", number(cache.damage)},
+      {"disk_failures", "Writes to disk that failed.", number(cache.disk_failures)},
   };
   for (const metrics::CounterInfo& info : metrics::all_counters()) {
     all.push_back({info.name, info.help, counters[info.counter]});

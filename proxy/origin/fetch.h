@@ -3,24 +3,12 @@
 #include <functional>
 #include <memory>
 
+#include "proxy/origin/order.h"
 #include "proxy/origin/round_trip.h"
-#include "proxy/rules/storage.h"
 
 namespace tollgate::origin {
 
-/// What the client that started a fetch learns when the head arrives.
-struct Answer {
-  /// The origin's head or, if `confirmed`, the stored one brought up to date.
-  http::Response head;
-  /// The origin said that the stored body is still right.
-  bool confirmed = false;
-  /// Why the response is not stored, or `none`.
-  rules::Reason refusal = rules::Reason::none;
-  bool stored = false;
-  net::SocketAddress peer;
-};
-
-/// Brings one response from an origin into a Fill, and keeps the store true to what it learns.
+/// Brings one response from an origin into a Fill.
 /// It outlives the client that started it for as long as anyone else is reading or waiting.
 class Fetch final : public net::Actor, RoundTrip::Observer {
  public:
@@ -39,17 +27,8 @@ class Fetch final : public net::Actor, RoundTrip::Observer {
     ~Requester() = default;
   };
 
-  struct Order {
-    std::shared_ptr<const rules::Query> query;
-    Route route;
-    store::Fill fill;
-    /// A stored response to ask the origin about, or null, and the serial of its version.
-    store::SharedObject stale;
-    std::uint64_t stale_serial = 0;
-  };
-
   /// `on_done` is the owner's cue to drop the fetch.
-  Fetch(Context& context, Order order, Requester& requester, std::function<void()> on_done);
+  Fetch(Context& context, Order order, Requester* requester, std::function<void()> on_done);
 
   /// See RoundTrip.
   bool upload(std::string_view bytes) { return trip_->upload(bytes); }
@@ -69,12 +48,8 @@ class Fetch final : public net::Actor, RoundTrip::Observer {
   void on_failure(rules::Failure failure) override;
 
   void send_request();
-  [[nodiscard]] http::Request outgoing_request() const;
-  void accept_confirmation(Answer& answer);
-  void accept_response(Answer& answer);
-  [[nodiscard]] store::SharedObject make_object(const Answer& answer, rules::Terms terms) const;
-  void discard_stale();
   void follow_demand();
+  void await_disk();
   void end(const std::optional<rules::Failure>& failure);
 
   Context& context_;
@@ -83,9 +58,9 @@ class Fetch final : public net::Actor, RoundTrip::Observer {
   Requester* requester_;
   std::function<void()> on_done_;
   net::Alarm demand_changed_;
+  std::optional<net::Timer> disk_check_;
   net::Owned<RoundTrip> trip_;
-  rules::Timing timing_;
-  bool validating_ = false;
+  net::Time requested_;
   bool answered_ = false;
 };
 

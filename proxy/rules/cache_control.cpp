@@ -23,6 +23,10 @@ void read_directive(CacheControl& control, std::string_view name, std::string_vi
   if (is("min-fresh")) limit(control.min_fresh, argument);
   if (is("max-stale") && argument.empty()) control.max_stale = longest_delta;
   if (is("max-stale") && !argument.empty()) limit(control.max_stale, argument);
+  if (is("stale-while-revalidate")) limit(control.stale_while_revalidate, argument);
+  if (is("stale-if-error")) limit(control.stale_if_error, argument);
+  if (is("must-understand")) control.must_understand = true;
+  if (is("immutable")) control.immutable = true;
   if (is("no-store")) control.no_store = true;
   if (is("private")) control.is_private = true;
   if (is("public")) control.is_public = true;

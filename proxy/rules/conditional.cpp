@@ -17,6 +17,10 @@ bool match_weakly(std::string_view left, std::string_view right) {
 
 }  // namespace
 
+bool is_outage(int status) {
+  return status == 500 || (status >= 502 && status <= 504);
+}
+
 bool has_validator(const http::Headers& response) {
   return response.contains("ETag") || response.contains("Last-Modified");
 }
@@ -55,6 +59,29 @@ bool client_has(const http::Headers& request, const http::Response& stored) {
   const auto modified = http::parse_date(
       stored.headers.find("Last-Modified").value_or(stored.headers.find("Date").value_or("")));
   return modified && *modified <= *since;
+}
+
+bool preconditions_hold(const http::Headers& request, const http::Response& stored) {
+  if (request.contains("If-Match")) {
+    const auto current = stored.headers.find("ETag");
+    return stored.status == 200 &&
+           std::ranges::any_of(request.elements("If-Match"), [&](std::string_view tag) {
+             return tag == "*" || (tag == current && !is_weak(tag));
+           });
+  }
+  const auto since = http::parse_date(request.find("If-Unmodified-Since").value_or(""));
+  if (!since) return true;
+  const auto modified = http::parse_date(stored.headers.find("Last-Modified").value_or(""));
+  return modified && *modified <= *since;
+}
+
+bool describes(const http::Response& head, const http::Response& stored) {
+  const auto same = [&](std::string_view name) {
+    return head.headers.find(name) == stored.headers.find(name);
+  };
+  return head.status == stored.status && same("ETag") && same("Last-Modified") &&
+         (!head.content_length || !stored.content_length ||
+          head.content_length == stored.content_length);
 }
 
 void make_not_modified(http::Response& response) {

@@ -4,6 +4,9 @@
 
 namespace tollgate::rules {
 
+/// The errors that a stale response may stand in for (RFC 5861, 4).
+bool is_outage(int status);
+
 bool has_validator(const http::Headers& response);
 
 /// Whether the request carries If-None-Match or If-Modified-Since.
@@ -17,6 +20,13 @@ bool confirms(const http::Headers& not_modified, const http::Headers& stored);
 
 /// Whether the client's conditions show that it already has this response (RFC 9111, 4.3.2).
 bool client_has(const http::Headers& request, const http::Response& stored);
+
+/// Whether the request's If-Match or If-Unmodified-Since, if it has one, holds for this response.
+/// If not, only the origin can say so, since it may have a newer one (RFC 9111, 4.3.2).
+bool preconditions_hold(const http::Headers& request, const http::Response& stored);
+
+/// Whether a 200 to a HEAD describes the stored response (RFC 9111, 4.3.5).
+bool describes(const http::Response& head, const http::Response& stored);
 
 /// Turns a stored head into the 304 that stands for it (RFC 9110, 15.4.5).
 void make_not_modified(http::Response& response);

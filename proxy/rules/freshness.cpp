@@ -43,14 +43,23 @@ net::Time::duration initial_age(const http::Headers& headers, http::Date date,
 }  // namespace
 
 Freshness Freshness::of(const http::Headers& headers, const CacheControl& directives,
-                        const Timing& timing, bool may_guess) {
+                        const Timing& timing, bool may_guess, std::optional<Seconds> fixed) {
   const http::Date date = date_field(headers, "Date").value_or(floor<Seconds>(timing.received));
-  const Seconds lifetime = lifetime_of(headers, directives, date, may_guess);
-  const bool forbids_stale = directives.no_cache || directives.must_revalidate ||
-                             directives.proxy_revalidate || directives.s_maxage;
-  return {.born = timing.received - initial_age(headers, date, timing),
-          .lifetime = lifetime,
-          .may_be_stale = !forbids_stale && lifetime > Seconds(0)};
+  Freshness freshness{.born = timing.received - initial_age(headers, date, timing),
+                      .lifetime = lifetime_of(headers, directives, date, may_guess),
+                      .immutable = directives.immutable};
+  if (fixed && !directives.no_cache) {
+    freshness.born = timing.received;
+    freshness.lifetime = std::min(*fixed, longest_delta);
+  }
+  // RFC 9111, 4.2.4.
+  if (!directives.no_cache && !directives.must_revalidate && !directives.proxy_revalidate &&
+      !directives.s_maxage) {
+    freshness.while_revalidating = directives.stale_while_revalidate.value_or(Seconds(0));
+    freshness.if_error = directives.stale_if_error.value_or(Seconds(0));
+    freshness.may_be_stale = freshness.lifetime > Seconds(0);
+  }
+  return freshness;
 }
 
 Seconds Freshness::age(net::Time now) const {
@@ -59,9 +68,23 @@ Seconds Freshness::age(net::Time now) const {
 
 bool Freshness::satisfies(const CacheControl& request, net::Time now) const {
   const Seconds current = age(now);
-  if (request.no_cache || (request.max_age && current >= *request.max_age)) return false;
+  // A reload asks for `max-age=0`, which `immutable` answers. A forced one asks for `no-cache`.
+  const bool too_old =
+      request.max_age && current >= *request.max_age && !(immutable && current < lifetime);
+  if (request.no_cache || too_old) return false;
   const Seconds grace = may_be_stale ? request.max_stale.value_or(Seconds(0)) : Seconds(0);
   return current + request.min_fresh.value_or(Seconds(0)) < lifetime + grace;
+}
+
+bool Freshness::serves_while_revalidating(const CacheControl& request, net::Time now) const {
+  const bool wants_fresh = request.no_cache || request.max_age || request.min_fresh;
+  return !wants_fresh && age(now) < lifetime + while_revalidating;
+}
+
+bool Freshness::serves_on_error(const CacheControl& request, net::Time now) const {
+  const Seconds asked = may_be_stale ? request.stale_if_error.value_or(Seconds(0)) : Seconds(0);
+  const Seconds window = std::max(if_error, asked);
+  return window > Seconds(0) && age(now) < lifetime + window;
 }
 
 bool states_lifetime(const http::Headers& headers, const CacheControl& directives) {

@@ -17,13 +17,17 @@ struct Freshness {
   /// When its age was zero, by our clock.
   net::Time born;
   Seconds lifetime{0};
-  /// Whether a client's `max-stale` counts.
+  /// For how long after that it may be served while it is revalidated, or if the origin fails.
+  Seconds while_revalidating{0};
+  Seconds if_error{0};
+  /// Whether a client's `max-stale` and `stale-if-error` count.
   bool may_be_stale = false;
+  bool immutable = false;
 
   /// With `may_guess`, a response that states no lifetime gets a tenth of the time since it was
-  /// last modified, up to a day.
+  /// last modified, up to a day. `fixed` replaces the lifetime, unless the response is `no-cache`.
   static Freshness of(const http::Headers& headers, const CacheControl& directives,
-                      const Timing& timing, bool may_guess);
+                      const Timing& timing, bool may_guess, std::optional<Seconds> fixed);
 
   [[nodiscard]] Seconds age(net::Time now) const;
   [[nodiscard]] net::Time expiry() const { return born + lifetime; }
@@ -31,6 +35,11 @@ struct Freshness {
 
   /// Whether a request with these directives can be answered without the origin.
   [[nodiscard]] bool satisfies(const CacheControl& request, net::Time now) const;
+  [[nodiscard]] bool serves_while_revalidating(const CacheControl& request, net::Time now) const;
+  [[nodiscard]] bool serves_on_error(const CacheControl& request, net::Time now) const;
+
+  /// Whether there is no moment at which it can be served without the origin being asked first.
+  [[nodiscard]] bool always_checked() const { return lifetime + while_revalidating == Seconds(0); }
 };
 
 bool states_lifetime(const http::Headers& headers, const CacheControl& directives);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <optional>
 #include <string>
 #include <vector>
@@ -16,6 +17,9 @@ struct OriginRule {
   /// Null leaves the price to the price list.
   cost::SharedTariff tariff;
   std::optional<net::Endpoint> connect_to;
+  bool cache = true;
+  /// In place of the lifetime that the origin gives, or does not give.
+  std::optional<std::chrono::seconds> lifetime;
 };
 
 struct OriginTable {

@@ -34,21 +34,19 @@ Reason bypass_reason(const http::Request& request, const CacheControl& directive
   if (request.method != "GET" && request.method != "HEAD") return Reason::method;
   if (request.has_body) return Reason::request_body;
   if (directives.no_store) return Reason::request_no_store;
-  // RFC 9111, 4.3.2.
-  if (request.headers.contains("If-Match") || request.headers.contains("If-Unmodified-Since")) {
-    return Reason::precondition;
-  }
   return Reason::none;
 }
 
 }  // namespace
 
-Query::Query(http::Request client_request, http::Url target, bool from_loopback)
+Query::Query(http::Request client_request, http::Url target, bool from_loopback,
+             const OriginTable& origins)
     : request(std::move(client_request)),
       url(std::move(target)),
       key(url.to_string()),
       hash(stable_hash(key)),
       client_on_loopback(from_loopback),
+      rate(origins.tariff_for(url.endpoint.host)->rate()),
       directives(CacheControl::parse(request.headers)) {
   const bool websocket = opens_websocket(request);
   http::remove_hop_by_hop(request.headers);
@@ -57,10 +55,14 @@ Query::Query(http::Request client_request, http::Url target, bool from_loopback)
   }
   credentials = credentials_of(request.headers);
   bypass = websocket ? Reason::upgrade : bypass_reason(request, directives);
+  if (const OriginRule* rule = origins.rule_for(url.endpoint.host)) {
+    lifetime = rule->lifetime;
+    if (!rule->cache) bypass = websocket ? Reason::upgrade : Reason::cache_off;
+  }
 }
 
-std::uint64_t stable_hash(std::string_view text) {
-  return XXH3_64bits(text.data(), text.size());
+std::uint64_t stable_hash(std::string_view text, std::uint64_t seed) {
+  return XXH3_64bits_withSeed(text.data(), text.size(), seed);
 }
 
 }  // namespace tollgate::rules

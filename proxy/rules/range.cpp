@@ -1,10 +1,16 @@
 #include "proxy/rules/range.h"
 
+#include <fmt/core.h>
+
 #include "proxy/http/syntax.h"
 
 namespace tollgate::rules {
 
 namespace {
+
+constexpr std::string_view unit = "bytes=";
+/// Offsets stay clear of the top of their type, and fit a signed one.
+constexpr std::uint64_t longest_object = std::uint64_t{1} << 62;
 
 /// The range is empty if it lies outside the object.
 std::optional<ByteRange> resolve(std::string_view text, std::uint64_t length) {
@@ -23,7 +29,6 @@ std::optional<ByteRange> resolve(std::string_view text, std::uint64_t length) {
 }  // namespace
 
 std::optional<std::vector<ByteRange>> resolve_ranges(std::string_view field, std::uint64_t length) {
-  constexpr std::string_view unit = "bytes=";
   if (!http::equals_ignoring_case(field.substr(0, unit.size()), unit) || length == 0) return {};
   field.remove_prefix(unit.size());
 
@@ -35,6 +40,37 @@ std::optional<std::vector<ByteRange>> resolve_ranges(std::string_view field, std
     if (range->size() > 0) ranges->push_back(*range);
   }
   return ranges;
+}
+
+std::optional<std::string> first_of_several(std::string_view field) {
+  if (!resolve_ranges(field, 1)) return {};
+  field.remove_prefix(unit.size());
+  const auto first = http::take_element(field);
+  if (!first || !http::take_element(field)) return {};
+  return std::string(unit).append(*first);
+}
+
+std::string format_range(const ByteRange& range) {
+  return fmt::format("bytes={}-{}", range.begin, range.end - 1);
+}
+
+std::optional<ContentRange> ContentRange::parse(std::string_view field) {
+  constexpr std::string_view prefix = "bytes ";
+  if (!http::equals_ignoring_case(field.substr(0, prefix.size()), prefix)) return {};
+  field.remove_prefix(prefix.size());
+  const auto dash = field.find('-');
+  const auto slash = field.find('/');
+  if (slash == std::string_view::npos || dash > slash) return {};
+  const auto first = http::parse_digits(field.substr(0, dash));
+  const auto last = http::parse_digits(field.substr(dash + 1, slash - dash - 1));
+  const auto whole = http::parse_digits(field.substr(slash + 1));
+  if (!first || !last || !whole || *first > *last || *last >= *whole || *whole > longest_object)
+    return {};
+  return ContentRange{.range = {.begin = *first, .end = *last + 1}, .length = *whole};
+}
+
+std::string ContentRange::to_string() const {
+  return fmt::format("bytes {}-{}/{}", range.begin, range.end - 1, length);
 }
 
 }  // namespace tollgate::rules

@@ -19,9 +19,11 @@ constexpr std::array<ReasonInfo, reason_count> table = {{
 
     {method, "method", "Only GET and HEAD are answered from the cache."},
     {request_body, "request-body", "The request has a body."},
-    {precondition, "precondition", "The request has a precondition that is the origin's to judge."},
+    {precondition, "precondition", "The stored response fails the request's precondition."},
     {upgrade, "upgrade", "The request opens a WebSocket."},
     {request_no_store, "request-no-store", "The request says no-store."},
+    {cache_off, "cache-off", "An origin rule turns the cache off for the host."},
+    {loading, "loading", "The disk tier's index is still being read."},
 
     {no_store, "no-store", "The response says no-store."},
     {private_response, "private", "The response is marked private."},
@@ -35,6 +37,14 @@ constexpr std::array<ReasonInfo, reason_count> table = {{
     {no_room, "no-room", "Transfers in progress hold all of the cache's memory."},
     {not_worth_it, "not-worth-it", "The policy expects more from what it would have to evict."},
     {superseded, "superseded", "The object changed while it was being fetched."},
+    {indivisible, "indivisible",
+     "The response is a part with no strong validator or no clear place."},
+    {disk_failure, "disk-failure", "The disk is full or failing."},
+    {disk_behind, "disk-behind", "The disk has too much left to write."},
+
+    {stale_while_revalidate, "stale-while-revalidate",
+     "A stale response is served while it is checked."},
+    {stale_if_error, "stale-if-error", "A stale response is served because the origin failed."},
 
     {bad_request, "bad-request", "The request is malformed.", 400},
     {uri_too_long, "uri-too-long", "The request's URL is too long.", 414},
@@ -54,6 +64,7 @@ constexpr std::array<ReasonInfo, reason_count> table = {{
     {connect_timeout, "connect-timeout", "The origin could not be reached in time.", 504},
     {origin_timeout, "origin-timeout", "The origin did not answer in time.", 504},
     {origin_closed, "origin-closed", "The origin closed the connection too early.", 502},
+    {object_changed, "object-changed", "The rest of the object is no longer to be had.", 502},
     {bad_response, "bad-response", "The origin's response is malformed.", 502},
 }};
 
@@ -70,6 +81,10 @@ static_assert(follows_the_enum());
 
 const ReasonInfo& describe(Reason reason) {
   return table[static_cast<std::size_t>(reason)];
+}
+
+bool forbids_caching(Reason reason) {
+  return reason >= method && reason <= unframed && reason != precondition && reason != loading;
 }
 
 std::span<const ReasonInfo> all_reasons() {

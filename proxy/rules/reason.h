@@ -24,6 +24,8 @@ enum class Reason : std::uint8_t {
   precondition,
   upgrade,
   request_no_store,
+  cache_off,
+  loading,
 
   // The response is not stored.
   no_store,
@@ -38,6 +40,13 @@ enum class Reason : std::uint8_t {
   no_room,
   not_worth_it,
   superseded,
+  indivisible,
+  disk_failure,
+  disk_behind,
+
+  // A stale response is served.
+  stale_while_revalidate,
+  stale_if_error,
 
   // The request failed.
   bad_request,
@@ -56,6 +65,7 @@ enum class Reason : std::uint8_t {
   connect_timeout,
   origin_timeout,
   origin_closed,
+  object_changed,
   bad_response,
 };
 
@@ -71,6 +81,9 @@ struct ReasonInfo {
 
 const ReasonInfo& describe(Reason reason);
 std::span<const ReasonInfo> all_reasons();
+
+/// Whether it is one of HTTP's rules or the operator's, and not a passing state of the cache.
+bool forbids_caching(Reason reason);
 
 struct Failure {
   Reason reason;

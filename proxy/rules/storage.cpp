@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "proxy/rules/conditional.h"
+#include "proxy/rules/partial.h"
 
 namespace tollgate::rules {
 
@@ -15,6 +16,13 @@ bool is_among(int status, std::initializer_list<int> statuses) {
 /// RFC 9110, 15.1.
 bool is_cacheable_by_default(int status) {
   return is_among(status, {200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501});
+}
+
+/// The final statuses of RFC 9110, whose caching rules we know.
+bool is_understood(int status) {
+  return (status >= 200 && status <= 206) || (status >= 300 && status <= 308 && status != 306) ||
+         (status >= 400 && status <= 417) || is_among(status, {421, 422, 426}) ||
+         (status >= 500 && status <= 505);
 }
 
 /// These answer something in one request's headers that the key does not record.
@@ -35,7 +43,9 @@ Reason refusal_of(const Query& query, const http::Response& response,
                   const CacheControl& directives, const Terms& terms) {
   const http::Headers& headers = response.headers;
   const bool invited = states_lifetime(headers, directives) || directives.is_public;
-  if (directives.no_store) return Reason::no_store;
+  // RFC 9111, 5.2.2.3: beside must-understand, no-store is meant for caches that do not.
+  if (directives.must_understand && !is_understood(response.status)) return Reason::status;
+  if (directives.no_store && !directives.must_understand) return Reason::no_store;
   if (directives.is_private) return Reason::private_response;
   if (is_specific_to_request(response.status)) return Reason::status;
   if (!invited && !is_cacheable_by_default(response.status)) return Reason::status;
@@ -43,10 +53,12 @@ Reason refusal_of(const Query& query, const http::Response& response,
     return query.credentials == Credentials::authorization ? Reason::authorization
                                                            : Reason::credentials;
   }
-  if (!invited && headers.contains("Set-Cookie")) return Reason::credentials;
+  if (!invited && (headers.contains("Set-Cookie") || headers.contains("Set-Cookie2")))
+    return Reason::credentials;
   if (headers.lists("Vary", "*")) return Reason::vary_star;
-  if (terms.freshness.lifetime == Seconds(0) && !has_validator(headers))
-    return Reason::no_freshness;
+  const bool never_usable =
+      terms.freshness.always_checked() && terms.freshness.if_error == Seconds(0);
+  if (never_usable && !has_validator(headers)) return Reason::no_freshness;
   if (response.ends_at_close) return Reason::unframed;
   return Reason::none;
 }
@@ -59,20 +71,38 @@ Verdict judge(const Query& query, const http::Response& response, const Timing& 
   // A query string may be a signature that expires, so the origin is asked every time.
   const bool may_guess = !query.url.has_query();
 
-  Terms terms{.freshness = Freshness::of(headers, directives, timing, may_guess),
+  Terms terms{.freshness = Freshness::of(headers, directives, timing, may_guess,
+                                         response.status == 200 ? query.lifetime : std::nullopt),
               .varies_on = fmt::to_string(fmt::join(headers.elements("Vary"), ",")),
-              .open_to = audience_of(directives, states_lifetime(headers, directives))};
+              .open_to = audience_of(directives, states_lifetime(headers, directives)),
+              .divisible = is_divisible(response)};
   terms.variant = variant_of(query.request.headers, terms.varies_on);
+  if (const auto languages = headers.elements("Content-Language");
+      languages.size() == 1 && headers.lists("Vary", "Accept-Language")) {
+    terms.language = http::to_lower(languages.front());
+  }
   const Reason refusal = refusal_of(query, response, directives, terms);
   return {.refusal = refusal, .terms = std::move(terms)};
+}
+
+bool stands_for_get(const Query& query, const http::Response& response) {
+  const auto location = response.headers.find("Content-Location");
+  if (query.request.method != "POST" || query.bypass != Reason::method ||
+      query.directives.no_store || response.status != 200 || !location) {
+    return false;
+  }
+  const auto url = query.url.resolve_within_origin(*location);
+  return url && url->path == query.url.path &&
+         states_lifetime(response.headers, CacheControl::parse(response.headers));
 }
 
 http::Response for_storage(const http::Response& response) {
   http::Response stored = response;
   http::remove_hop_by_hop(stored.headers);
+  // No browser reads Set-Cookie2 since RFC 6265, but beside Set-Cookie it repeats the same secret.
+  if (stored.headers.contains("Set-Cookie")) stored.headers.remove("Set-Cookie2");
   stored.headers.remove_if([](std::string_view name) {
-    return http::is_one_of(name,
-                           {"Age", "Authentication-Info", "Set-Cookie", "Set-Cookie2", "Trailer"});
+    return http::is_one_of(name, {"Age", "Authentication-Info", "Set-Cookie", "Trailer"});
   });
   for (const std::string& name : CacheControl::parse(response.headers).uncached_fields) {
     stored.headers.remove(name);

@@ -13,13 +13,17 @@ struct Verdict {
   Terms terms;
 };
 
-/// Decides whether a shared cache may keep this response to a GET (RFC 9111, 3).
+/// Decides whether a shared cache may keep this response (RFC 9111, 3). A 206 is judged by the head
+/// of its whole.
 Verdict judge(const Query& query, const http::Response& response, const Timing& timing);
+
+/// Whether this answer to a POST is also what a GET of its URL would get (RFC 9110, 9.3.3).
+bool stands_for_get(const Query& query, const http::Response& response);
 
 /// The head as it is kept: without the fields that were meant for one client or one moment.
 http::Response for_storage(const http::Response& response);
 
-/// A stored head brought up to date by a 304 (RFC 9111, 3.2).
+/// A stored head brought up to date by a 304, a 206 or a reply to HEAD (RFC 9111, 3.2).
 http::Response freshened(const http::Response& stored, const http::Headers& not_modified);
 
 /// The keys whose stored responses this response to an unsafe request outdates (RFC 9111, 4.4).

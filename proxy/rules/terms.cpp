@@ -11,11 +11,46 @@ bool is_token_list(std::string_view name) {
   return http::is_one_of(name, {"Accept-Charset", "Accept-Encoding", "Accept-Language"});
 }
 
+/// The language that a client prefers to every other, or nothing (RFC 9110, 12.5.4).
+std::string favourite_language(const http::Headers& request) {
+  std::string favourite;
+  for (const std::string_view element : request.elements("Accept-Language")) {
+    const auto semicolon = element.find(';');
+    const auto weight =
+        semicolon == std::string_view::npos ? "q=1" : http::trim(element.substr(semicolon + 1));
+    if (!http::to_lower(weight).starts_with("q=1")) continue;
+    if (!favourite.empty()) return "";
+    favourite = http::to_lower(http::trim(element.substr(0, semicolon)));
+  }
+  return favourite;
+}
+
+/// Removes the first line from `text`, and returns it.
+std::string_view take_line(std::string_view& text) {
+  const std::string_view line = text.substr(0, text.find('\n'));
+  text.remove_prefix(std::min(line.size() + 1, text.size()));
+  return line;
+}
+
+bool differ_only_in_language(std::string_view varies_on, std::string_view left,
+                             std::string_view right) {
+  while (const auto name = http::take_element(varies_on)) {
+    const bool same = take_line(left) == take_line(right);
+    if (!same && !http::equals_ignoring_case(*name, "Accept-Language")) return false;
+  }
+  return true;
+}
+
 }  // namespace
 
 bool Terms::suits(const Query& query) const {
   if (query.credentials > open_to || (loopback_only && !query.client_on_loopback)) return false;
-  return varies_on.empty() || variant_of(query.request.headers, varies_on) == variant;
+  if (varies_on.empty()) return true;
+  const std::string wanted = variant_of(query.request.headers, varies_on);
+  // The origin has this language, and would pick it for anyone who likes it best (RFC 9111, 4.1).
+  return wanted == variant ||
+         (!language.empty() && favourite_language(query.request.headers) == language &&
+          differ_only_in_language(varies_on, wanted, variant));
 }
 
 std::string variant_of(const http::Headers& request, std::string_view varies_on) {

@@ -14,10 +14,14 @@ struct Terms {
   std::string varies_on;
   /// What the request that fetched it said for those names; see `variant_of`.
   std::string variant;
+  /// Its one Content-Language in lower case, if it varies on Accept-Language.
+  std::string language;
   /// The most definite credentials that a request may carry and still be given this response.
   Credentials open_to = Credentials::none;
   /// It came from an address that only loopback clients may reach.
   bool loopback_only = false;
+  /// See `is_divisible`.
+  bool divisible = false;
 
   /// Whether this is the response that the request would get, leaving its age aside.
   [[nodiscard]] bool suits(const Query& query) const;

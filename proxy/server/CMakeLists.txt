@@ -1,4 +1,4 @@
 tollgate_library(server
-  SOURCES access_log.cpp error_page.cpp exchange.cpp frontend.cpp http1_connection.cpp record.cpp
-          screening.cpp server.cpp stored_reply.cpp tunnel.cpp worker.cpp
+  SOURCES access_log.cpp error_page.cpp exchange.cpp frontend.cpp http1_connection.cpp
+          log_lines.cpp record.cpp reply.cpp screening.cpp server.cpp tunnel.cpp worker.cpp
   USES tollgate_origin spdlog::spdlog)

@@ -7,6 +7,7 @@
 #include "proxy/server/access_log.h"
 #include "proxy/server/options.h"
 #include "proxy/server/record.h"
+#include "proxy/server/reply.h"
 #include "proxy/server/tunnel.h"
 
 namespace tollgate::server {
@@ -16,15 +17,16 @@ struct Services {
   const Options& options;
   origin::Context& origin;
   origin::Fetcher& fetcher;
-  /// Null if there is none.
+  /// Each is null if there is none.
   AccessLog* log;
+  AccessLog* json_log;
 };
 
 /// One client request, from its head to the last byte of its response:
 ///
-///     on_request -> look_up -> serve_stored ------------> relay
-///                      |  ^ -> wait_for_fetch -> look_up
-///                      '-----> fetch -> on_answer ------> relay
+///     on_request -> look_up -> serve --------------------> relay
+///                           -> wait -> look_up
+///                           -> fetch -> on_answer -> serve -> relay
 ///                -> connect -> open_tunnel
 ///
 /// Any step may end in `fail` instead.
@@ -33,6 +35,8 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   Exchange(Services& services, Channel& channel);
 
  private:
+  enum class Wait : std::uint8_t { nothing, shared_head, shared_range, disk };
+
   void stop() override;
 
   void on_request(http::Request request) override;
@@ -49,14 +53,22 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   void on_fetch_ended(const std::optional<rules::Failure>& failure) override;
 
   void look_up();
-  void wait_for_fetch(store::Seat seat);
+  void serve_hit(store::Lookup lookup, bool waited);
+  void start_over();
+  void wait(Wait reason, net::Duration limit = {});
   void on_wake();
-  void stop_waiting(store::Ending ending);
+  void on_patience_ended();
+
   void fetch(store::Lookup lookup);
-  void serve_stored(http::Response head, store::Held held);
-  void send_head(http::Response head);
+  [[nodiscard]] origin::Order order_for(store::Fill fill) const;
+  [[nodiscard]] origin::Order order_for(store::GapFill gap) const;
+  void serve_response(origin::Answer answer);
+  bool serve_stale_on_error();
+
+  void serve(store::Held held);
+  void serve(http::Response head, rules::Selection selection, store::BodyReader reader);
   void relay();
-  void finish(const http::Headers& trailers);
+  bool follow(store::ReadStep step);
 
   void connect(const net::Endpoint& endpoint);
   void open_tunnel(http::Response head, net::Owned<net::Stream> origin);
@@ -66,6 +78,7 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   void stamp(http::Response& head);
 
   [[nodiscard]] origin::Route route_to(const net::Endpoint& endpoint) const;
+  [[nodiscard]] store::Store::Asker asker();
   [[nodiscard]] net::Time now() const { return services_.origin.clock.now(); }
 
   Services& services_;
@@ -74,14 +87,20 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   std::shared_ptr<const rules::Query> query_;
   net::Alarm alarm_;
 
-  std::optional<store::Seat> seat_;
+  Wait waiting_for_ = Wait::nothing;
   std::optional<net::Timer> patience_;
+  std::optional<store::Seat> seat_;
+  store::SharedTicket ticket_;
   int waits_left_;
+  /// Times that it has started over, because what was stored turned out to be of no use.
+  int setbacks_ = 0;
 
   origin::Fetch* fetch_ = nullptr;
-  /// The stored response that the fetch is asking about.
-  std::optional<store::Held> stale_;
-  std::optional<store::BodyReader> reader_;
+  origin::Order::Purpose purpose_ = origin::Order::Purpose::forward;
+  /// The stored response that the fetch is asking about, and this client's place in the fetch.
+  std::optional<store::Held> held_;
+  std::optional<store::Follower> follower_;
+  std::optional<Reply> reply_;
 
   net::Owned<net::Dialer> dialer_;
   net::Owned<Tunnel> tunnel_;

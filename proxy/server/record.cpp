@@ -1,6 +1,7 @@
 #include "proxy/server/record.h"
 
-#include <fmt/format.h>
+#include "proxy/rules/partial.h"
+#include "proxy/rules/terms.h"
 
 namespace tollgate::server {
 
@@ -9,41 +10,9 @@ namespace {
 using metrics::Counter;
 using rules::Reason;
 
-constexpr std::size_t longest_logged_field = 8192;
-
 /// The values that RFC 9211 has for `fwd`; any other reason is a bypass with a detail.
 bool is_standard_forward(Reason reason) {
   return reason <= Reason::method;
-}
-
-/// Keeps a client's or an origin's text to one field of one line.
-std::string log_field(std::string_view text) {
-  if (text.empty()) return "-";
-  std::string field;
-  field.reserve(text.size());
-  for (const char c : text.substr(0, longest_logged_field)) {
-    if (c > ' ' && c <= '~') {
-      field += c;
-    } else {
-      field += fmt::format("%{:02X}", static_cast<unsigned char>(c));
-    }
-  }
-  return field;
-}
-
-std::string_view result_code(const Record& record) {
-  switch (record.source) {
-    case Source::cache: return record.status == 304 ? "TCP_IMS_HIT" : "TCP_MEM_HIT";
-    case Source::shared_fetch: return "TCP_CF_HIT";
-    case Source::revalidation: return "TCP_REFRESH_UNMODIFIED";
-    case Source::tunnel: return "TCP_TUNNEL";
-    case Source::origin:
-      if (record.forwarded == Reason::reload) return "TCP_CLIENT_REFRESH_MISS";
-      return record.forwarded == Reason::stale ? "TCP_REFRESH_MODIFIED" : "TCP_MISS";
-    case Source::proxy: break;
-  }
-  if (record.status == 403) return "TCP_DENIED";
-  return record.forwarded == Reason::none ? "NONE_NONE" : "TCP_MISS";
 }
 
 }  // namespace
@@ -58,9 +27,26 @@ void Record::set_url(std::string_view target) {
   if (at != std::string::npos && at >= authority) url.erase(authority, at + 1 - authority);
 }
 
+void Record::identify(const rules::Query& query, const http::Response& head,
+                      std::vector<rules::ByteRange> spans) {
+  const auto span = rules::span_of(head);
+  if (!span) return;
+  const http::Response whole = rules::as_whole(head);
+  const auto field = [&whole](std::string_view name) {
+    return whole.headers.find(name).value_or("");
+  };
+  const std::string_view validator = field("ETag").empty() ? field("Last-Modified") : field("ETag");
+  identity = {.object = rules::stable_hash(rules::variant_of(query.request.headers, field("Vary")),
+                                           query.hash),
+              .version = rules::stable_hash(validator),
+              .length = whole.content_length,
+              .spans = head.status == 206 ? std::vector{*span} : std::move(spans)};
+}
+
 std::string Record::cache_status() const {
   if (source == Source::cache) return "tollgate; hit";
-  std::string text = "tollgate";
+  std::string text =
+      source == Source::stale && forwarded == Reason::none ? "tollgate; hit" : "tollgate";
   Reason shown_detail = detail;
   if (forwarded != Reason::none) {
     const bool standard = is_standard_forward(forwarded);
@@ -77,37 +63,23 @@ std::string Record::cache_status() const {
   return text;
 }
 
-std::string Record::squid_line(net::Time ended) const {
-  using std::chrono::floor;
-  using std::chrono::milliseconds;
-  const auto end = floor<milliseconds>(ended).time_since_epoch().count();
-  const auto elapsed = std::max(floor<milliseconds>(ended - started), milliseconds(0));
-  const std::string_view type = std::string_view(content_type).substr(0, content_type.find(';'));
-  return fmt::format("{}.{:03} {:6} {} {}{}/{:03} {} {} {} - {}/{} {}\n", end / 1000, end % 1000,
-                     elapsed.count(), client.to_string(), result_code(*this),
-                     finished ? "" : "_ABORTED", status, total_bytes, log_field(method),
-                     log_field(url), origin ? "HIER_DIRECT" : "HIER_NONE",
-                     origin ? origin->to_string() : "-", log_field(type));
-}
-
 void Record::count(metrics::Counters& counters) const {
   counters.add(Counter::requests);
   counters.add(forwarded);
   counters.add(detail);
-  const double content_usd = static_cast<double>(content_bytes) * rate.per_byte;
-  const auto count_saving = [&](Counter kind, double fee) {
-    counters.add(kind);
-    counters.add(Counter::cache_bytes, content_bytes);
-    counters.add(Counter::saved_usd, content_usd + fee);
-  };
+  counters.add(Counter::cache_bytes, cached_bytes);
+  const bool spared_a_request = source == Source::cache || source == Source::shared_fetch;
+  counters.add(Counter::saved_usd, (static_cast<double>(cached_bytes) * rate.per_byte) +
+                                       (spared_a_request ? rate.per_request : 0));
   switch (source) {
-    case Source::cache: count_saving(Counter::hits, rate.per_request); break;
-    case Source::shared_fetch: count_saving(Counter::joins, rate.per_request); break;
-    case Source::revalidation: count_saving(Counter::revalidations, 0); break;
+    case Source::cache:
+    case Source::stale: counters.add(Counter::hits); break;
+    case Source::shared_fetch: counters.add(Counter::joins); break;
+    case Source::revalidation: counters.add(Counter::revalidations); break;
     case Source::tunnel:
       counters.add(Counter::tunnels);
       counters.add(Counter::origin_bytes, content_bytes);
-      counters.add(Counter::spent_usd, content_usd);
+      counters.add(Counter::spent_usd, static_cast<double>(content_bytes) * rate.per_byte);
       break;
     case Source::origin:  // The fetch counts for itself, since it may outlive the request.
     case Source::proxy: break;

@@ -2,16 +2,27 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "cost/tariff.h"
 #include "proxy/metrics/counters.h"
 #include "proxy/net/address.h"
 #include "proxy/net/clock.h"
+#include "proxy/rules/query.h"
+#include "proxy/rules/range.h"
 
 namespace tollgate::server {
 
 /// Where a response came from.
-enum class Source : std::uint8_t { proxy, cache, shared_fetch, revalidation, origin, tunnel };
+enum class Source : std::uint8_t {
+  proxy,
+  cache,
+  shared_fetch,
+  revalidation,
+  stale,
+  origin,
+  tunnel
+};
 
 /// What happened to one request. Cache-Status, the access log and the counters are drawn from it.
 struct Record {
@@ -35,16 +46,27 @@ struct Record {
   std::string content_type;
   cost::Rate rate;
   std::uint64_t content_bytes = 0;
+  /// Of the content, what this request did not have to fetch.
+  std::uint64_t cached_bytes = 0;
   /// With the head and the framing.
   std::uint64_t total_bytes = 0;
 
+  /// Which bytes of what were asked for. Filled in only if there is a JSON log.
+  struct Identity {
+    std::uint64_t object = 0;
+    std::uint64_t version = 0;
+    std::optional<std::uint64_t> length;
+    std::vector<rules::ByteRange> spans;
+  };
+  std::optional<Identity> identity;
+
   void set_url(std::string_view target);
+  /// `head` is that of the whole object, or the origin's own 206.
+  void identify(const rules::Query& query, const http::Response& head,
+                std::vector<rules::ByteRange> spans);
 
   /// This cache's member of the Cache-Status field (RFC 9211).
   [[nodiscard]] std::string cache_status() const;
-
-  /// A line in Squid's native format, with its line end.
-  [[nodiscard]] std::string squid_line(net::Time ended) const;
 
   void count(metrics::Counters& counters) const;
 };

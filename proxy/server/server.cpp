@@ -12,7 +12,7 @@ Server::Server(Options options, const net::Clock& clock)
     : options_(std::move(options)),
       // Unique, so that a chain of two Tollgates is not taken for a loop.
       pseudonym_(fmt::format("tollgate-{:08x}", std::random_device{}())),
-      store_(options_.cache, clock, options_.workers),
+      store_(options_.cache, options_.origins, clock, options_.workers),
       connections_(std::make_unique<ConnectionLimit>(options_.max_connections)) {
   std::vector<std::vector<net::Descriptor>> sockets(options_.workers);
   for (const net::SocketAddress& address : options_.listen) {
@@ -23,11 +23,13 @@ Server::Server(Options options, const net::Clock& clock)
     }
   }
   if (options_.access_log) log_ = std::make_unique<AccessLog>(*options_.access_log);
+  if (options_.json_log) json_log_ = std::make_unique<AccessLog>(*options_.json_log);
 
   const Commons commons{.options = options_,
                         .clock = clock,
                         .store = store_,
                         .log = log_.get(),
+                        .json_log = json_log_.get(),
                         .connections = *connections_,
                         .pseudonym = pseudonym_};
   for (std::size_t number = 0; number < options_.workers; ++number) {
@@ -47,6 +49,12 @@ bool Server::drained() const {
 
 void Server::add_counters_to(metrics::Counters& total) const {
   for (const auto& worker : workers_) total.add(worker->counters());
+}
+
+std::size_t Server::fetches() const {
+  std::size_t count = 0;
+  for (const auto& worker : workers_) count += worker->fetches();
+  return count;
 }
 
 std::size_t Server::open_connections() const {

@@ -31,15 +31,17 @@ class Server {
   [[nodiscard]] bool drained() const;
 
   void add_counters_to(metrics::Counters& total) const;
-  [[nodiscard]] store::Store::Usage cache_usage() { return store_.usage(); }
+  [[nodiscard]] store::Usage cache_usage() { return store_.usage(); }
   [[nodiscard]] std::string learned() { return store_.learned(); }
   [[nodiscard]] std::size_t open_connections() const;
+  [[nodiscard]] std::size_t fetches() const;
 
  private:
   Options options_;
   std::string pseudonym_;
   store::Store store_;
   std::unique_ptr<AccessLog> log_;
+  std::unique_ptr<AccessLog> json_log_;
   std::unique_ptr<ConnectionLimit> connections_;
   std::vector<net::SocketAddress> addresses_;
   std::vector<std::unique_ptr<Worker>> workers_;

@@ -11,8 +11,11 @@ Worker::Worker(const Commons& commons, std::size_t number, std::vector<net::Desc
               .counters = counters_,
               .pseudonym = commons.pseudonym},
       fetcher_(origin_, [this] { quit_if_drained(); }),
-      services_{
-          .options = commons.options, .origin = origin_, .fetcher = fetcher_, .log = commons.log},
+      services_{.options = commons.options,
+                .origin = origin_,
+                .fetcher = fetcher_,
+                .log = commons.log,
+                .json_log = commons.json_log},
       frontend_(
           loop_, commons.options.client, commons.connections,
           [this](Channel& channel) { return net::spawn<Exchange>(services_, channel); },

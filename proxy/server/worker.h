@@ -14,6 +14,7 @@ struct Commons {
   const net::Clock& clock;
   store::Store& store;
   AccessLog* log;
+  AccessLog* json_log;
   ConnectionLimit& connections;
   std::string_view pseudonym;
 };
@@ -32,6 +33,7 @@ class Worker {
   void drain();
   [[nodiscard]] bool finished() const { return finished_; }
 
+  [[nodiscard]] std::size_t fetches() const { return fetcher_.count(); }
   [[nodiscard]] const metrics::Counters& counters() const { return counters_; }
 
  private:

@@ -1,3 +1,5 @@
 tollgate_library(store
-  SOURCES body_reader.cpp feed.cpp fill.cpp index.cpp object.cpp residents.cpp store.cpp
-  USES tollgate_policies tollgate_rules)
+  SOURCES body_reader.cpp catalog.cpp device.cpp disk.cpp eviction.cpp feed.cpp fill.cpp
+          holdings.cpp index.cpp object.cpp piece.cpp recall.cpp recovery.cpp residents.cpp
+          store.cpp survey.cpp
+  USES tollgate_policies tollgate_rules spdlog::spdlog SQLite::SQLite3)

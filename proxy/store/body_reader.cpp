@@ -1,54 +1,162 @@
 #include "proxy/store/body_reader.h"
 
-#include <cassert>
+#include "proxy/rules/partial.h"
+#include "proxy/store/holdings.h"
 
 namespace tollgate::store {
 
-BodyReader::BodyReader(Pieces pieces)
-    : pieces_(std::move(pieces)), end_(pieces_.empty() ? 0 : pieces_.back()->end()) {}
+namespace {
 
-std::optional<BodyReader> BodyReader::follow(std::shared_ptr<Feed> feed, net::Alarm& alarm) {
-  const auto place = feed->follow(alarm.waker());
-  if (!place) return {};
-  BodyReader reader{Pieces()};
-  reader.feed_ = std::move(feed);
-  reader.place_ = *place;
-  return reader;
-}
+using Kind = ReadStep::Kind;
 
-BodyReader& BodyReader::operator=(BodyReader&& other) noexcept {
-  if (this == &other) return *this;
-  std::destroy_at(this);
-  std::construct_at(this, std::move(other));
-  return *this;
-}
+constexpr int most_fruitless_searches = 6;
+constexpr std::size_t most_feeds = 16;
 
-BodyReader::~BodyReader() {
-  if (feed_) feed_->leave(place_);
-}
+}  // namespace
 
-std::optional<std::uint64_t> BodyReader::length() const {
-  return feed_ ? std::nullopt : std::optional(end_);
-}
-
-void BodyReader::narrow(std::uint64_t begin, std::uint64_t end) {
-  assert(!feed_ && begin <= end && end <= end_);
-  offset_ = begin;
-  end_ = end;
+void BodyReader::follow(Follower follower, bool own) {
+  if (feeds_.size() == most_feeds) feeds_.erase(feeds_.begin());
+  feeds_.push_back({.follower = std::move(follower), .own = own});
 }
 
 ReadStep BodyReader::read() {
-  if (feed_) return feed_->read(place_);
-  if (offset_ == end_) return {.kind = ReadStep::Kind::end};
-  while (pieces_[next_piece_]->end() <= offset_) pieces_[next_piece_++].reset();
-  net::Slice slice = pieces_[next_piece_]->slice(offset_, end_);
-  offset_ += slice.bytes.size();
-  return {.kind = ReadStep::Kind::data, .slice = std::move(slice)};
+  if (ticket_ && !ticket_->done()) return {.kind = Kind::recall};
+  for (;;) {
+    if (span_.begin == span_.end) return {.kind = Kind::end};
+    std::optional<ReadStep> step = read_feeds();
+    if (!step) step = read_run();
+    if (!step) step = search();
+    if (step) return std::move(*step);
+  }
 }
 
-const http::Headers& BodyReader::trailers() const {
-  static const http::Headers none;
-  return feed_ ? feed_->trailers() : none;
+std::optional<ReadStep> BodyReader::read_run() {
+  const auto next = std::upper_bound(
+      run_.begin(), run_.end(), span_.begin,
+      [](std::uint64_t offset, const SharedPiece& piece) { return offset < piece->end(); });
+  if (next == run_.end() || (*next)->offset > span_.begin) return {};
+
+  const SharedPiece piece = *next;
+  if (piece != recalled_ && piece->disk != nullptr) piece->referenced = piece->block() != nullptr;
+  ReadStep step = read_piece(piece, piece->end());
+  if (step.kind == Kind::damaged) run_.clear();
+  if (step.kind != Kind::data) return step;
+  if (source_.divisible) {
+    note_hit(*piece, step.slice.bytes.size());
+    // What has been passed can be found again if a later range wants it.
+    constexpr std::ptrdiff_t batch = 16;
+    if (next - run_.begin() >= batch) run_.erase(run_.begin(), next);
+  } else if (!std::exchange(counted_, true)) {
+    note_hit(*run_.front(), step.slice.bytes.size() + span_.size());
+  }
+  return step;
+}
+
+std::optional<ReadStep> BodyReader::read_feeds() {
+  using FeedKind = Feed::Step::Kind;
+  for (auto next = feeds_.begin(); next != feeds_.end();) {
+    const Feed::Step found = next->follower.read(span_.begin);
+    const RangeSupport support = next->follower.feed().range_support;
+    if (found.kind == FeedKind::data) {
+      ReadStep step = read_piece(found.piece, found.position);
+      step.fetched = next->own;
+      next->fruitful = true;
+      if (step.kind == Kind::damaged) feeds_.erase(next);
+      return step;
+    }
+    if (found.kind == FeedKind::wait) {
+      const bool behind = !next->own && support != RangeSupport::ignored &&
+                          found.position + largest_piece < span_.begin;
+      return ReadStep{.kind = behind ? Kind::wait_behind : Kind::wait};
+    }
+    if (found.kind == FeedKind::end && span_.end == ByteRange::open_end) {
+      trailers_ = next->follower.trailers();
+      return ReadStep{.kind = Kind::end};
+    }
+    // A fetch of our own that broke is taken up again only from an origin that has served ranges.
+    if (found.kind == FeedKind::cut && next->own &&
+        !(next->fruitful && support == RangeSupport::honoured)) {
+      return ReadStep{.kind = Kind::cut};
+    }
+    const bool still_ahead = found.kind == FeedKind::elsewhere && !next->fruitful;
+    next = still_ahead ? std::next(next) : feeds_.erase(next);
+  }
+  return {};
+}
+
+std::optional<ReadStep> BodyReader::search() {
+  if (!source_.divisible || ++fruitless_searches_ > most_fruitless_searches)
+    return ReadStep{.kind = Kind::cut};
+  Holdings& holdings = *source_.holdings;
+  Version& version = source_.version;
+  run_.clear();
+  std::optional<Follower> follower;
+  {
+    Index::Access access = holdings.index().open(version.hash);
+    // The entry may have been evicted, and begun again by another fetch.
+    const Entry* entry = access.find([&version](const Entry& each) {
+      return each.serial == version.serial ||
+             (each.object && each.object->key() == version.object->key() &&
+              each.object->terms().variant == version.object->terms().variant &&
+              rules::same_version(each.object->head(), version.object->head()));
+    });
+    if (entry != nullptr) version.serial = entry->serial;
+
+    Survey survey(access, version, furthest_);
+    run_ = survey.run(span_);
+    if (!run_.empty()) return {};
+    if (auto feed = survey.feed_at(span_.begin).first) {
+      follower = Follower::of(std::move(feed), span_.begin, alarm_->waker());
+    }
+    if (!follower) {
+      auto [gap, own] = survey.claim(holdings, span_, *alarm_);
+      gap_ = std::make_unique<GapFill>(std::move(gap));
+      follower = std::move(own);
+    }
+  }
+  follow(std::move(*follower), gap_ != nullptr);
+  if (gap_) return ReadStep{.kind = Kind::gap};
+  return {};
+}
+
+ReadStep BodyReader::read_piece(const SharedPiece& piece, std::uint64_t end) {
+  SharedBlock block = piece->block();
+  const SharedTicket ticket = std::exchange(ticket_, nullptr);
+  const bool was_recalled = std::exchange(recalled_, nullptr) == piece;
+  if (!block && was_recalled) {
+    block = ticket->block;
+    if (!block) return {.kind = Kind::damaged};
+  }
+  if (!block) {
+    recalled_ = piece;
+    ticket_ = source_.holdings->recall_piece(source_.version.hash, piece, *alarm_);
+    return {.kind = Kind::recall};
+  }
+  const std::string_view bytes(block->data() + (span_.begin - piece->offset),
+                               std::min(end, span_.end) - span_.begin);
+  span_.begin += bytes.size();
+  fruitless_searches_ = 0;
+  return {.kind = Kind::data, .slice = {.owner = std::move(block), .bytes = bytes}};
+}
+
+void BodyReader::note_hit(const Piece& piece, std::uint64_t bytes) const {
+  const policies::Slot slot = piece.slot;
+  if (slot == no_slot) return;
+  source_.holdings->note_hit(source_.lane, {.slot = slot,
+                                            .piece_id = piece.id,
+                                            .bytes = bytes,
+                                            .time = to_seconds(source_.holdings->now()),
+                                            .appraisal = source_.appraisal});
+}
+
+GapFill BodyReader::take_gap() {
+  return std::move(*std::exchange(gap_, nullptr));
+}
+
+void BodyReader::stop_waiting() {
+  if (!source_.divisible) return;
+  furthest_ = largest_piece;
+  std::erase_if(feeds_, [](const Followed& followed) { return !followed.own; });
 }
 
 }  // namespace tollgate::store

@@ -1,44 +1,93 @@
 #pragma once
 
-#include <memory>
 #include <optional>
 
-#include "proxy/store/feed.h"
+#include "proxy/store/survey.h"
+#include "proxy/store/ticket.h"
 
 namespace tollgate::store {
 
-/// One client's way through a body. It holds what it has yet to read, so eviction cannot cut it.
+struct ReadStep {
+  enum class Kind {
+    data,
+    /// For the origin. The alarm will be woken.
+    wait,
+    /// For another client's fetch, which is still well short of here. See `stop_waiting`.
+    wait_behind,
+    /// For the disk. The alarm will be woken.
+    recall,
+    /// Start the fetch that `take_gap` gives, and read on.
+    gap,
+    /// A stored piece could not be read. Reading on may fetch it again.
+    damaged,
+    end,
+    cut,
+  };
+
+  Kind kind;
+  net::Slice slice;
+  /// The slice came from a fetch that this reader caused.
+  bool fetched = false;
+};
+
+/// One client's way through one version of a body: through pieces in memory and on disk, and feeds
+/// that are arriving. It holds what it has found, so eviction cannot take that away.
 class BodyReader {
  public:
-  /// Reads a whole body, with no lock.
-  explicit BodyReader(Pieces pieces);
+  /// What it takes to look for bytes in the store.
+  struct Source {
+    Holdings* holdings = nullptr;
+    std::size_t lane = 0;
+    Version version;
+    Appraisal appraisal;
+    bool divisible = false;
+  };
 
-  /// Reads a body that is arriving, which is fetched only while it has a reader. `alarm` is woken
-  /// when a `wait` may be over. Fails if the feed takes no more followers.
-  static std::optional<BodyReader> follow(std::shared_ptr<Feed> feed, net::Alarm& alarm);
+  /// With no holdings, it can read only the feeds that it is given.
+  BodyReader(net::Alarm& alarm, Source source) : alarm_(&alarm), source_(std::move(source)) {}
 
-  BodyReader(BodyReader&& other) noexcept = default;
-  BodyReader& operator=(BodyReader&& other) noexcept;
-  ~BodyReader();
+  void hold(Pieces pieces) { run_ = std::move(pieces); }
+  /// `own` if this reader's request caused the fetch.
+  void follow(Follower follower, bool own);
 
-  /// Known only for a whole body.
-  [[nodiscard]] std::optional<std::uint64_t> length() const;
-
-  /// Reads only these offsets of a whole body.
-  void narrow(std::uint64_t begin, std::uint64_t end);
-
+  /// Reads these bytes next.
+  void seek(ByteRange span) { span_ = span; }
   ReadStep read();
 
+  GapFill take_gap();
+  /// Gives up on feeds that are behind, and fetches for itself instead.
+  void stop_waiting();
+
   /// After `end`.
-  [[nodiscard]] const http::Headers& trailers() const;
+  [[nodiscard]] const http::Headers& trailers() const { return trailers_; }
 
  private:
-  Pieces pieces_;
-  std::size_t next_piece_ = 0;
-  std::uint64_t offset_ = 0;
-  std::uint64_t end_ = 0;
-  std::shared_ptr<Feed> feed_;
-  Feed::Place place_;
+  struct Followed {
+    Follower follower;
+    bool own;
+    /// It has given this reader bytes.
+    bool fruitful = false;
+  };
+
+  std::optional<ReadStep> read_run();
+  std::optional<ReadStep> read_feeds();
+  std::optional<ReadStep> search();
+  ReadStep read_piece(const SharedPiece& piece, std::uint64_t end);
+  void note_hit(const Piece& piece, std::uint64_t bytes) const;
+
+  net::Alarm* alarm_;
+  Source source_;
+  ByteRange span_{0, 0};
+  Pieces run_;
+  std::vector<Followed> feeds_;
+  SharedTicket ticket_;
+  SharedPiece recalled_;
+  std::unique_ptr<GapFill> gap_;
+  http::Headers trailers_;
+  std::uint64_t furthest_ = furthest_feed;
+  /// Searches since the last byte, which must not go on for ever.
+  int fruitless_searches_ = 0;
+  bool counted_ = false;
 };
 
 }  // namespace tollgate::store

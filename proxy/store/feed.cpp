@@ -1,47 +1,64 @@
 #include "proxy/store/feed.h"
 
 #include <algorithm>
-#include <cstring>
 
 namespace tollgate::store {
+
+namespace {
+
+constexpr std::uint64_t most_loose_bytes = std::uint64_t{8} << 20;
+
+}  // namespace
 
 void Feed::set_writer(net::Waker writer) {
   const std::scoped_lock lock(mutex_);
   writer_ = std::move(writer);
 }
 
-void Feed::begin_piece(SharedBlock block) {
-  last_ = new Piece;
-  last_->offset = size_;
-  last_->block = std::move(block);
+void Feed::begin(ByteRange span, Keeping keeping, std::uint64_t longest_lag) {
   const std::scoped_lock lock(mutex_);
-  pieces_.push_back(last_);
+  span_ = span;
+  position_ = span.begin;
+  keeping_ = keeping;
+  longest_lag_ = std::max(longest_lag, most_loose_bytes);
+  for (Place& place : places_) place.offset = std::max(place.offset, span.begin);
 }
 
-void Feed::move_last_piece(SharedBlock block) {
-  std::memcpy(block->data(), last_->block->data(), last_->size);
+void Feed::add(SharedPiece piece) {
   const std::scoped_lock lock(mutex_);
-  last_->block.swap(block);
+  held_.push_back({.piece = std::move(piece)});
 }
 
 void Feed::extend(std::uint32_t count) {
   const std::scoped_lock lock(mutex_);
-  last_->size += count;
-  size_ += count;
+  held_.back().piece->size += count;
+  position_ += count;
   notify_followers();
+}
+
+void Feed::note_loose() {
+  const std::scoped_lock lock(mutex_);
+  held_.back().loose = true;
+  loose_bytes_ += held_.back().piece->size;
 }
 
 void Feed::stop_keeping() {
   const std::scoped_lock lock(mutex_);
-  kept_ = false;
+  keeping_ = Keeping::unread;
 }
 
-Pieces Feed::finish(http::Headers trailers) {
+Pieces Feed::pieces() {
+  const std::scoped_lock lock(mutex_);
+  Pieces all;
+  for (const Held& held : held_) all.push_back(held.piece);
+  return all;
+}
+
+void Feed::finish(http::Headers trailers) {
   const std::scoped_lock lock(mutex_);
   state_ = State::finished;
   trailers_ = std::move(trailers);
   notify_followers();
-  return kept_ ? pieces_ : Pieces();
 }
 
 void Feed::cut() {
@@ -53,54 +70,109 @@ void Feed::cut() {
 
 void Feed::wake_followers() {
   const std::scoped_lock lock(mutex_);
-  for (const Follower& follower : followers_) follower.waker.wake();
+  for (const Place& place : places_) place.waker.wake();
+}
+
+std::size_t Feed::follower_count() {
+  const std::scoped_lock lock(mutex_);
+  return places_.size();
 }
 
 void Feed::notify_followers() {
-  for (Follower& follower : followers_) {
-    if (std::exchange(follower.waiting, false)) follower.waker.wake();
+  for (Place& place : places_) {
+    const bool has_news = place.offset < position_ || state_ != State::arriving;
+    if (has_news && std::exchange(place.waiting, false)) place.waker.wake();
   }
 }
 
 Feed::Demand Feed::demand() {
   const std::scoped_lock lock(mutex_);
-  if (followers_.empty()) {
+  if (places_.empty() && (!unattended || keeping_ == Keeping::unread)) {
     state_ = State::cut;
     return Demand::abandoned;
   }
-  const auto [slowest, fastest] = std::ranges::minmax_element(followers_, {}, &Follower::offset);
-  if (!kept_ && !pieces_.empty()) {
-    const auto needed = std::ranges::upper_bound(pieces_, slowest->offset, {}, &Piece::offset);
-    pieces_.erase(pieces_.begin(), std::prev(needed));
+  std::uint64_t slowest = position_;
+  std::uint64_t fastest = unattended ? position_ : 0;
+  for (const Place& place : places_) {
+    slowest = std::min(slowest, place.offset);
+    fastest = std::max(fastest, place.offset);
   }
-  writer_paused_ = size_ - (kept_ ? fastest : slowest)->offset >= read_ahead;
+  if (keeping_ != Keeping::all) drop_pieces(slowest);
+  writer_paused_ = position_ >= (keeping_ == Keeping::unread ? slowest : fastest) + read_ahead;
   return writer_paused_ ? Demand::paused : Demand::wanted;
 }
 
-std::optional<Feed::Place> Feed::follow(const net::Waker& waker) {
-  const std::scoped_lock lock(mutex_);
-  if (!kept_ || state_ == State::cut) return {};
-  return followers_.insert(followers_.end(), {.waker = waker});
-}
-
-ReadStep Feed::read(Place place) {
-  const std::scoped_lock lock(mutex_);
-  place->waiting = place->offset == size_;
-  if (place->waiting) {
-    if (state_ == State::arriving) return {.kind = ReadStep::Kind::wait};
-    return {.kind = state_ == State::cut ? ReadStep::Kind::cut : ReadStep::Kind::end};
+void Feed::drop_pieces(std::uint64_t slowest) {
+  auto first = held_.begin();
+  for (; first != held_.end() && std::next(first) != held_.end(); ++first) {
+    const bool too_much =
+        position_ - first->piece->end() > longest_lag_ || loose_bytes_ > most_loose_bytes;
+    if (first->piece->end() > slowest && !(keeping_ == Keeping::recent && too_much)) break;
+    if (first->loose) loose_bytes_ -= first->piece->size;
   }
-  const auto next = std::ranges::upper_bound(pieces_, place->offset, {}, &Piece::offset);
-  net::Slice slice = (*std::prev(next))->slice(place->offset, size_);
-  place->offset += slice.bytes.size();
-  if (writer_paused_ && size_ - place->offset < read_ahead) writer_.wake();
-  return {.kind = ReadStep::Kind::data, .slice = std::move(slice)};
+  held_.erase(held_.begin(), first);
 }
 
-void Feed::leave(Place place) {
+ByteRange Feed::available() const {
+  return {.begin = held_.empty() ? position_ : held_.front().piece->offset,
+          .end = state_ == State::arriving ? span_.end : position_};
+}
+
+std::pair<ByteRange, std::uint64_t> Feed::reach() {
   const std::scoped_lock lock(mutex_);
-  followers_.erase(place);
-  if (state_ == State::arriving && (followers_.empty() || writer_paused_)) writer_.wake();
+  const bool open = keeping_ != Keeping::unread && state_ != State::cut;
+  return {open ? available() : ByteRange{0, 0}, position_};
+}
+
+std::optional<Follower> Follower::of(std::shared_ptr<Feed> feed, std::uint64_t offset,
+                                     const net::Waker& waker) {
+  std::list<Feed::Place>::iterator place;
+  {
+    const std::scoped_lock lock(feed->mutex_);
+    const ByteRange available = feed->available();
+    if (feed->keeping_ == Feed::Keeping::unread || feed->state_ == Feed::State::cut ||
+        offset < available.begin || offset > available.end) {
+      return {};
+    }
+    place = feed->places_.insert(feed->places_.end(), {.offset = offset, .waker = waker});
+  }
+  return Follower(std::move(feed), place);
+}
+
+Follower& Follower::operator=(Follower&& other) noexcept {
+  feed_.swap(other.feed_);
+  std::swap(place_, other.place_);
+  return *this;
+}
+
+Follower::~Follower() {
+  if (!feed_) return;
+  const std::scoped_lock lock(feed_->mutex_);
+  feed_->places_.erase(place_);
+  if (feed_->state_ == Feed::State::arriving && (feed_->places_.empty() || feed_->writer_paused_)) {
+    feed_->writer_.wake();
+  }
+}
+
+Feed::Step Follower::read(std::uint64_t offset) {
+  using Kind = Feed::Step::Kind;
+  Feed& feed = *feed_;
+  const std::scoped_lock lock(feed.mutex_);
+  if (offset < feed.available().begin || offset >= feed.span_.end) return {.kind = Kind::elsewhere};
+
+  place_->offset = offset;
+  place_->waiting = offset >= feed.position_;
+  if (feed.writer_paused_ && feed.position_ < offset + Feed::read_ahead) feed.writer_.wake();
+  if (!place_->waiting) {
+    const auto next = std::ranges::upper_bound(
+        feed.held_, offset, {}, [](const Feed::Held& held) { return held.piece->offset; });
+    // The size of the last piece is the writer's to change, so the step says where it ends.
+    const SharedPiece& piece = std::prev(next)->piece;
+    return {.kind = Kind::data, .piece = piece, .position = piece->end()};
+  }
+  if (feed.state_ == Feed::State::arriving) return {.kind = Kind::wait, .position = feed.position_};
+  return {.kind = feed.state_ == Feed::State::cut ? Kind::cut : Kind::end,
+          .position = feed.position_};
 }
 
 }  // namespace tollgate::store

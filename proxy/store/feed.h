@@ -2,93 +2,164 @@
 
 #include <atomic>
 #include <list>
+#include <memory>
 #include <mutex>
 
 #include "proxy/http/headers.h"
 #include "proxy/net/waker.h"
+#include "proxy/rules/range.h"
 #include "proxy/store/piece.h"
 
 namespace tollgate::store {
 
+using rules::ByteRange;
+
 /// How the wait for the head of a shared fetch ends.
 enum class Ending : std::uint8_t { pending, done, uncacheable, failed, abandoned, timed_out };
 
-struct ReadStep {
-  enum class Kind { data, wait, end, cut };
+/// What a response showed of its origin's support for ranges.
+enum class RangeSupport : std::uint8_t { unknown, honoured, ignored };
 
-  Kind kind;
-  net::Slice slice;
-};
-
-/// A body as it arrives. One fetch writes it while any number of followers, on any thread, read.
-///
-/// A feed that is kept holds every piece, and its fastest follower sets the pace. One that is not
-/// kept drops what all its followers have passed, goes at the pace of the slowest, and takes no
-/// new ones.
+/// One response's bytes as they arrive. One fetch writes while any number of followers, on any
+/// thread, read.
 class Feed {
  public:
-  enum class Demand { wanted, paused, abandoned };
-
-  struct Follower {
-    std::uint64_t offset = 0;
-    net::Waker waker;
-    bool waiting = true;
+  enum class Keeping : std::uint8_t {
+    /// Every piece, until the body is whole. The fastest follower sets the pace.
+    all,
+    /// Pieces that a follower has yet to read, within limits. The fastest sets the pace, and one
+    /// that falls too far behind must find its bytes elsewhere.
+    recent,
+    /// Pieces that a follower has yet to read. The slowest sets the pace, and none may join.
+    unread,
   };
 
-  using Place = std::list<Follower>::iterator;
+  enum class Demand { wanted, paused, abandoned };
+
+  /// A follower's view at one offset.
+  struct Step {
+    enum class Kind {
+      data,
+      wait,
+      /// The feed ended well, here or earlier.
+      end,
+      /// The feed has no such byte, and never will.
+      elsewhere,
+      cut,
+    };
+
+    Kind kind;
+    SharedPiece piece;
+    /// Where the data ends or, with none, how far the feed has come.
+    std::uint64_t position = 0;
+  };
 
   /// How far the fetch may run ahead of the follower that sets the pace.
   static constexpr std::uint64_t read_ahead = 256 * std::uint64_t{1024};
 
-  /// Set by the store. A later request to the origin has a higher serial.
+  /// Until `begin`, the feed is expected to bring `span`.
+  explicit Feed(ByteRange span = {}) : span_(span), position_(span.begin) {}
+
+  // Set by the store, under the shard's lock.
+
+  /// A later request to the origin has a higher serial.
   std::uint64_t serial = 0;
+  /// The serial of the entry whose bytes it brings, or 0 if that is not known.
+  std::uint64_t version = 0;
   /// Whether other requests should wait for its head.
   bool shared = false;
+  /// It runs with no follower, to bring a stale entry up to date.
+  bool unattended = false;
+
   std::atomic<Ending> ending = Ending::pending;
+  std::atomic<RangeSupport> range_support = RangeSupport::unknown;
 
   // For the writer.
 
   /// `writer` is woken when the demand may have changed.
   void set_writer(net::Waker writer);
-  /// Null if there is none. The writer may copy into its spare capacity, and then `extend`.
-  [[nodiscard]] const Piece* last_piece() const { return last_.get(); }
-  [[nodiscard]] std::uint64_t size() const { return size_; }
-  void begin_piece(SharedBlock block);
-  /// Copies the last piece into a block of another capacity.
-  void move_last_piece(SharedBlock block);
+  /// With `recent`, followers may drift `longest_lag` bytes apart.
+  void begin(ByteRange span, Keeping keeping, std::uint64_t longest_lag = 0);
+  [[nodiscard]] std::uint64_t position() const { return position_; }
+  void add(SharedPiece piece);
+  /// The last piece has grown by this much.
   void extend(std::uint32_t count);
+  /// The last piece is complete, and is in memory that no limit but the feed's own covers.
+  void note_loose();
   void stop_keeping();
-  /// Returns the whole body if it was kept.
-  Pieces finish(http::Headers trailers);
+  /// What it holds, which with `all` is everything.
+  Pieces pieces();
+  void finish(http::Headers trailers);
   void cut();
   void wake_followers();
+  [[nodiscard]] std::size_t follower_count();
   /// Once this has said `abandoned`, the feed is cut.
   Demand demand();
 
-  // For followers.
+  // For anyone.
 
-  /// Fails if the feed is cut or no longer kept.
-  std::optional<Place> follow(const net::Waker& waker);
-  ReadStep read(Place place);
-  void leave(Place place);
-  /// After `end`.
-  [[nodiscard]] const http::Headers& trailers() const { return trailers_; }
+  /// The bytes that a new follower could still get, and how far the feed has come.
+  std::pair<ByteRange, std::uint64_t> reach();
 
  private:
+  friend class Follower;
+
   enum class State : std::uint8_t { arriving, finished, cut };
 
+  struct Place {
+    std::uint64_t offset = 0;
+    net::Waker waker;
+    bool waiting = true;
+  };
+
+  struct Held {
+    SharedPiece piece;
+    bool loose = false;
+  };
+
+  [[nodiscard]] ByteRange available() const;
+  void drop_pieces(std::uint64_t slowest);
   void notify_followers();
 
   std::mutex mutex_;
-  Pieces pieces_;
-  SharedPiece last_;
-  std::list<Follower> followers_;
+  std::vector<Held> held_;
+  std::list<Place> places_;
   http::Headers trailers_;
   net::Waker writer_;
-  std::uint64_t size_ = 0;
+  ByteRange span_;
+  std::uint64_t position_;
+  std::uint64_t longest_lag_ = 0;
+  std::uint64_t loose_bytes_ = 0;
+  Keeping keeping_ = Keeping::all;
   State state_ = State::arriving;
-  bool kept_ = true;
   bool writer_paused_ = false;
+};
+
+/// A place in a Feed. A feed is fetched only while it has a follower.
+class Follower {
+ public:
+  /// Fails unless the feed has, or will have, the byte at `offset`. `waker` is woken when a `wait`
+  /// may be over.
+  static std::optional<Follower> of(std::shared_ptr<Feed> feed, std::uint64_t offset,
+                                    const net::Waker& waker);
+
+  Follower(Follower&& other) noexcept = default;
+  Follower& operator=(Follower&& other) noexcept;
+  ~Follower();
+
+  /// Moves to `offset`, unless the answer is `elsewhere`.
+  Feed::Step read(std::uint64_t offset);
+
+  [[nodiscard]] const Feed& feed() const { return *feed_; }
+  /// After `end`.
+  [[nodiscard]] const http::Headers& trailers() const { return feed_->trailers_; }
+
+ private:
+  Follower(std::shared_ptr<Feed> feed, std::list<Feed::Place>::iterator place)
+      : feed_(std::move(feed)), place_(place) {}
+
+  std::shared_ptr<Feed> feed_;
+  std::list<Feed::Place>::iterator place_;
 };
 
 }  // namespace tollgate::store

@@ -2,110 +2,222 @@
 
 #include <cstring>
 
-#include "proxy/store/store.h"
+#include "proxy/store/holdings.h"
 
 namespace tollgate::store {
 
 namespace {
 
-/// A body of unknown length may be endless, and must not flush the cache before that shows.
-constexpr std::uint64_t open_ended_share = 4;
+using rules::Reason;
+
+/// No one transfer may hold more than this share of the cache against eviction: neither a body of
+/// unknown length, which may be endless, nor the stretch between a slow reader and a fast one.
+constexpr std::uint64_t transfer_share = 4;
 constexpr std::uint64_t smallest_open_ended_block = 4096;
 constexpr std::uint64_t largest_passing_block = 64 * std::uint64_t{1024};
+
+/// Stopping a fetch wastes what the origin has already sent, which can be some megabytes.
+constexpr std::uint64_t worth_stopping_for = std::uint64_t{16} << 20;
 
 }  // namespace
 
 Fill::Fill() : feed_(std::make_shared<Feed>()) {}
 
-Fill::Fill(Store& store, std::uint64_t hash, std::shared_ptr<Feed> feed)
-    : store_(&store), hash_(hash), feed_(std::move(feed)) {}
+Fill::Fill(Holdings& holdings, std::uint64_t hash, std::shared_ptr<Feed> feed)
+    : holdings_(&holdings), hash_(hash), feed_(std::move(feed)) {}
 
-rules::Reason Fill::publish(SharedObject object, std::optional<std::uint64_t> length) {
-  const rules::Reason refusal = store_->publish(hash_, *feed_, std::move(object), length);
-  if (refusal != rules::Reason::none) {
-    decline(length, refusal == rules::Reason::too_large);
-    return refusal;
+void Fill::enlist(Holdings& holdings, std::uint64_t hash) {
+  if (holdings.loading()) return;
+  holdings_ = &holdings;
+  hash_ = hash;
+  Index::Access access = holdings.index().open(hash);
+  holdings.enlist(access, feed_);
+}
+
+// The head
+
+Fill::Outcome Fill::publish(const rules::Query& query, Object object, ByteRange span) {
+  const bool divisible = object.terms().divisible;
+  const bool fills_gap = feed_->version != 0;
+  end_ = span.end;
+  appraisal_ = Appraisal::of(query, object);
+  // Others may follow from the moment that the entry exists, so the feed is made ready first.
+  feed_->begin(span, divisible ? Feed::Keeping::recent : Feed::Keeping::all,
+               holdings_->capacity() / transfer_share);
+
+  auto [refusal, version] = holdings_->publish(query, *feed_, std::move(object));
+  if (refusal != Reason::none && fills_gap) {
+    // Its followers have the rest of this version, and need these bytes, stored or not.
+    leave_store();
+    end_wait(Ending::done);
+    return {.refusal = refusal};
   }
-  published_ = true;
-  length_ = length;
+  if (refusal != Reason::none) {
+    decline(span, refusal == Reason::too_large);
+    return {.refusal = refusal};
+  }
+
+  version_ = std::move(version);
+  mode_ = divisible ? Mode::divisible : Mode::whole;
+  // What is larger than the cache would only evict all else, and then its own beginning.
+  may_evict_ = !divisible || holdings_->footprint_of_body(span.size()) <= holdings_->capacity();
+  admitted_ = divisible ? admits(next_piece()) : span.end == ByteRange::open_end || admits(span);
+  if (!admitted_ && !divisible) {
+    give_up_storing();
+    end_wait(Ending::uncacheable);
+    return {.refusal = Reason::not_worth_it};
+  }
   end_wait(Ending::done);
-  return refusal;
+  if (admitted_) return {.version = version_};
+  return {.refusal = may_evict_ ? Reason::not_worth_it : Reason::too_large, .version = version_};
 }
 
-void Fill::refresh(std::uint64_t serial, SharedObject object, std::size_t lane) {
-  store_->refresh(hash_, serial, std::move(object), lane);
-  leave_store();
+bool Fill::admits(ByteRange bytes) const {
+  // A second reader is a hit already, whatever the policy expects.
+  const bool wanted = holdings_->admit(appraisal_, *version_.object, bytes, may_evict_);
+  return wanted || (may_evict_ && feed_->follower_count() > 1);
+}
+
+void Fill::refresh(const rules::Query& query, std::uint64_t serial, Object object) {
+  holdings_->refresh(query, serial, std::move(object));
+  give_up_storing();
   end_wait(Ending::done);
 }
 
-void Fill::decline(std::optional<std::uint64_t> length, bool lasting) {
-  length_ = length;
-  if (store_ != nullptr && lasting) store_->index_.open(hash_).note_uncacheable(true);
+void Fill::decline(ByteRange span, bool lasting) {
+  end_ = span.end;
+  feed_->begin(span, Feed::Keeping::unread);
+  if (holdings_ != nullptr && lasting) holdings_->index().open(hash_).note_uncacheable(true);
   leave_store();
   end_wait(Ending::uncacheable);
 }
 
-void Fill::append(std::string_view bytes) {
+// The body
+
+bool Fill::append(std::string_view bytes) {
+  if (bytes.size() > end_ - feed_->position()) return false;
   while (!bytes.empty()) {
-    const Piece* last = feed_->last_piece();
-    if (last == nullptr || last->size == last->block->capacity()) make_room(bytes.size());
-    last = feed_->last_piece();
-    const auto count = std::min<std::size_t>(bytes.size(), last->block->capacity() - last->size);
-    std::memcpy(last->block->data() + last->size, bytes.data(), count);
+    if (!piece_ || piece_->size == block_->capacity()) open_piece(bytes.size());
+    const auto count = std::min<std::size_t>(bytes.size(), block_->capacity() - piece_->size);
+    std::memcpy(block_->data() + piece_->size, bytes.data(), count);
     feed_->extend(static_cast<std::uint32_t>(count));
     bytes.remove_prefix(count);
   }
-}
-
-void Fill::make_room(std::size_t wanted) {
-  if (published_ && make_kept_room(wanted)) return;
-  leave_store();
-  const std::uint64_t likely =
-      length_ ? *length_ - feed_->size() : std::max(wanted, smallest_open_ended_block);
-  feed_->begin_piece(
-      Block::make(static_cast<std::uint32_t>(std::min(likely, largest_passing_block))));
-}
-
-// A piece of a body of unknown length doubles until it is full.
-bool Fill::make_kept_room(std::size_t wanted) {
-  const std::uint64_t size = feed_->size();
-  const std::uint64_t in_piece = size % largest_piece;
-  if (!length_ && size >= store_->budget_.limit() / open_ended_share) return false;
-  const std::uint64_t likely =
-      length_ ? *length_ - size
-              : std::max({in_piece + wanted, 2 * size, smallest_open_ended_block});
-  SharedBlock block = kept_block(std::min(likely, largest_piece));
-  if (!block) return false;
-  in_piece > 0 ? feed_->move_last_piece(std::move(block)) : feed_->begin_piece(std::move(block));
   return true;
 }
 
-SharedBlock Fill::kept_block(std::uint64_t capacity) {
-  auto charge = store_->reserve(Piece::footprint_of(capacity));
-  return charge ? Block::make(static_cast<std::uint32_t>(capacity), std::move(*charge)) : nullptr;
+ByteRange Fill::next_piece() const {
+  const std::uint64_t position = feed_->position();
+  return {position, std::min(end_, ((position / largest_piece) + 1) * largest_piece)};
 }
 
-void Fill::finish(http::Headers trailers) {
-  const Piece* last = feed_->last_piece();
-  if (published_ && last != nullptr && last->size < last->block->capacity()) {
-    if (SharedBlock exact = kept_block(last->size)) feed_->move_last_piece(std::move(exact));
+void Fill::open_piece(std::size_t wanted) {
+  const bool may_grow = mode_ == Mode::whole && piece_ && piece_->end() % largest_piece != 0;
+  if (piece_ && !may_grow) {
+    seal_piece();
+    if (mode_ == Mode::divisible) admitted_ = admits(next_piece());
   }
-  const Pieces pieces = feed_->finish(std::move(trailers));
-  if (std::exchange(published_, false)) store_->commit(hash_, *feed_, pieces);
+  SharedBlock block = mode_ == Mode::passing || !admitted_ ? nullptr : stored_block(wanted);
+  if (block && may_grow) {
+    resize_piece(std::move(block));
+    return;
+  }
+  if (!block) {
+    admitted_ = false;
+    if (mode_ == Mode::whole) give_up_storing();
+    const std::uint64_t likely = end_ == ByteRange::open_end
+                                     ? std::max(wanted, smallest_open_ended_block)
+                                     : end_ - feed_->position();
+    block = Block::make(mode_ == Mode::divisible ? next_piece().size()
+                                                 : std::min(likely, largest_passing_block));
+  }
+  block_ = std::move(block);
+  piece_ = new Piece(feed_->position(), block_);
+  feed_->add(piece_);
+}
+
+// A piece of a body of unknown length doubles until it is full.
+SharedBlock Fill::stored_block(std::size_t wanted) {
+  if (end_ != ByteRange::open_end) return holdings_->allocate(next_piece().size());
+  const std::uint64_t size = feed_->position();
+  const std::uint64_t most = holdings_->capacity() / transfer_share;
+  if (size >= most) return nullptr;
+  const std::uint64_t in_piece = size % largest_piece;
+  const std::uint64_t doubled = std::max({in_piece + wanted, 2 * size, smallest_open_ended_block});
+  return holdings_->allocate(std::min({doubled, largest_piece, in_piece + (most - size)}));
+}
+
+void Fill::resize_piece(SharedBlock block) {
+  std::memcpy(block->data(), block_->data(), piece_->size);
+  block_ = std::move(block);
+  piece_->set_block(block_);
+}
+
+void Fill::seal_piece() {
+  const SharedPiece piece = std::exchange(piece_, nullptr);
+  const bool charged = std::exchange(block_, nullptr)->charged() > 0;
+  if (mode_ == Mode::whole && !holdings_->set_aside(version_, piece)) give_up_storing();
+  if (mode_ == Mode::divisible) {
+    if (admitted_) holdings_->keep(version_, appraisal_, piece);
+    redundant_ =
+        feed_->range_support != RangeSupport::ignored &&
+        end_ - piece->end() >= worth_stopping_for &&
+        holdings_->held_from(version_, piece->end(), worth_stopping_for) == worth_stopping_for;
+  }
+  if (!charged && piece->disk == nullptr) feed_->note_loose();
+}
+
+bool Fill::congested() const {
+  return holdings_ != nullptr && holdings_->congested();
+}
+
+// The end
+
+void Fill::finish(http::Headers trailers) {
+  if (mode_ == Mode::whole) commit();
+  if (piece_ && mode_ == Mode::divisible) seal_piece();
+  feed_->finish(std::move(trailers));
+  mode_ = Mode::passing;
+  leave_store();
+}
+
+void Fill::commit() {
+  // Even an empty body has a piece, for the policy to know it by.
+  const bool empty = !piece_;
+  if (empty || piece_->size < block_->capacity()) {
+    SharedBlock exact = holdings_->allocate(empty ? 0 : piece_->size);
+    if (!exact) {
+      give_up_storing();
+      return;
+    }
+    if (empty) {
+      piece_ = new Piece(0, block_ = exact);
+      feed_->add(piece_);
+    }
+    if (!empty) resize_piece(std::move(exact));
+  }
+  seal_piece();
+  if (mode_ == Mode::whole) holdings_->commit(version_, appraisal_, feed_->pieces());
 }
 
 void Fill::abort(Ending ending) {
   if (!feed_) return;
-  leave_store();
+  if (piece_ && mode_ == Mode::divisible && ending == Ending::abandoned) seal_piece();
   feed_->cut();
+  mode_ == Mode::whole ? give_up_storing() : leave_store();
+  mode_ = Mode::passing;
   end_wait(ending);
 }
 
-void Fill::leave_store() {
+void Fill::give_up_storing() {
   feed_->stop_keeping();
-  if (store_ == nullptr) return;
-  if (std::exchange(published_, false)) store_->discard(hash_, feed_->serial);
-  std::exchange(store_, nullptr)->index_.open(hash_).unlist(*feed_);
+  if (std::exchange(mode_, Mode::passing) == Mode::whole) holdings_->release(feed_->pieces());
+  leave_store();
+}
+
+void Fill::leave_store() {
+  version_ = {};
+  if (holdings_ != nullptr) std::exchange(holdings_, nullptr)->withdraw(hash_, *feed_);
 }
 
 void Fill::end_wait(Ending ending) {

@@ -2,67 +2,104 @@
 
 #include <memory>
 
-#include "proxy/store/body_reader.h"
-#include "proxy/store/object.h"
+#include "proxy/store/appraisal.h"
+#include "proxy/store/feed.h"
 
 namespace tollgate::store {
 
-class Store;
+class Holdings;
 
 /// The writing end of a fetch. First comes one of `publish`, `refresh` and `decline`, then the
-/// content, then `finish`. Dropping it any earlier cuts the body and stores nothing.
+/// content, then `finish`. Dropping it any earlier abandons it.
 class Fill {
  public:
+  struct Outcome {
+    /// Why the bytes are not being stored, or `none`.
+    rules::Reason refusal = rules::Reason::none;
+    /// Set if the feed's bytes may be joined with stored ones.
+    std::optional<Version> version;
+  };
+
   /// For a response that passes through to one client, unseen by the cache.
   Fill();
-  Fill(Store& store, std::uint64_t hash, std::shared_ptr<Feed> feed);
+  /// The feed is listed under `hash`.
+  Fill(Holdings& holdings, std::uint64_t hash, std::shared_ptr<Feed> feed);
   Fill(Fill&&) noexcept = default;
   Fill& operator=(Fill&&) = delete;
   ~Fill() { abort(Ending::abandoned); }
 
   [[nodiscard]] const std::shared_ptr<Feed>& feed() const { return feed_; }
-  [[nodiscard]] bool may_store() const { return store_ != nullptr; }
+  [[nodiscard]] bool may_store() const { return holdings_ != nullptr; }
 
-  /// Offers the response to other clients while its body arrives, in place of the same variant.
-  /// Returns why it could not be stored, or `none`.
-  rules::Reason publish(SharedObject object, std::optional<std::uint64_t> length);
+  /// Lets a fill that was to pass through store after all.
+  void enlist(Holdings& holdings, std::uint64_t hash);
 
-  /// Replaces the head of the stored version with this serial.
-  void refresh(std::uint64_t serial, SharedObject object, std::size_t lane);
+  /// Offers `span` of the object to other clients while it arrives.
+  Outcome publish(const rules::Query& query, Object object, ByteRange span);
+
+  /// Gives the stored version with this serial a new head.
+  void refresh(const rules::Query& query, std::uint64_t serial, Object object);
 
   /// The response is for its own client only. With `lasting`, the next is likely to be so too.
-  void decline(std::optional<std::uint64_t> length, bool lasting);
+  void decline(ByteRange span, bool lasting);
 
-  void append(std::string_view bytes);
+  /// Fails if that is more than the span has room for.
+  [[nodiscard]] bool append(std::string_view bytes);
+
+  /// Whether bytes are due that have not come.
+  [[nodiscard]] bool is_short() const {
+    return end_ != ByteRange::open_end && feed_->position() < end_;
+  }
+  /// The disk is behind, and the fetch should wait for it.
+  [[nodiscard]] bool congested() const;
+  /// So much of what comes next is stored already that it is cheaper to `finish` here.
+  [[nodiscard]] bool redundant() const { return redundant_; }
+
   void finish(http::Headers trailers);
+
+  /// Of a divisible body, what was `abandoned` is kept; after a failure, only the full pieces are.
   void abort(Ending ending);
 
  private:
-  void make_room(std::size_t wanted);
-  bool make_kept_room(std::size_t wanted);
-  SharedBlock kept_block(std::uint64_t capacity);
-  void end_wait(Ending ending);
-  void leave_store();
+  enum class Mode : std::uint8_t { passing, whole, divisible };
 
-  Store* store_ = nullptr;
+  void open_piece(std::size_t wanted);
+  [[nodiscard]] SharedBlock stored_block(std::size_t wanted);
+  [[nodiscard]] bool admits(ByteRange bytes) const;
+  [[nodiscard]] ByteRange next_piece() const;
+  void resize_piece(SharedBlock block);
+  void seal_piece();
+  void commit();
+  void give_up_storing();
+  void leave_store();
+  void end_wait(Ending ending);
+
+  Holdings* holdings_ = nullptr;
   std::uint64_t hash_ = 0;
   std::shared_ptr<Feed> feed_;
-  std::optional<std::uint64_t> length_;
-  bool published_ = false;
+  Version version_;
+  Appraisal appraisal_;
+  std::uint64_t end_ = ByteRange::open_end;
+  /// The piece being written, and its block.
+  SharedPiece piece_;
+  SharedBlock block_;
+  Mode mode_ = Mode::passing;
+  /// Whether the current piece of a divisible body, or else the next, is to be stored.
+  bool admitted_ = false;
+  bool may_evict_ = true;
+  bool redundant_ = false;
 };
 
 /// A place among the requests that wait for another's fetch. It keeps the fetch going, and gives
 /// no access to the response: when the wait is over, look the request up again.
 class Seat {
  public:
-  Seat(std::shared_ptr<const Feed> feed, BodyReader interest)
-      : feed_(std::move(feed)), interest_(std::move(interest)) {}
+  explicit Seat(Follower interest) : interest_(std::move(interest)) {}
 
-  [[nodiscard]] Ending ending() const { return feed_->ending; }
+  [[nodiscard]] Ending ending() const { return interest_.feed().ending; }
 
  private:
-  std::shared_ptr<const Feed> feed_;
-  BodyReader interest_;
+  Follower interest_;
 };
 
 }  // namespace tollgate::store

@@ -27,32 +27,6 @@ using Table = boost::unordered_flat_map<std::uint64_t, Value, Placement>;
 
 }  // namespace
 
-double to_seconds(net::Time time) {
-  return std::chrono::duration<double>(time.time_since_epoch()).count();
-}
-
-std::uint64_t Entry::footprint() const {
-  std::uint64_t bytes = charge.bytes();
-  for (const SharedPiece& piece : pieces) bytes += piece->block->charged();
-  return bytes;
-}
-
-policies::Use Entry::use(net::Time now) const {
-  return use_of(hash, *object, pieces.empty() ? 0 : pieces.back()->end(), footprint(), now);
-}
-
-policies::Use use_of(std::uint64_t hash, const Object& object, std::uint64_t length,
-                     std::uint64_t size, net::Time now) {
-  const Provenance& provenance = object.provenance();
-  return {.key = hash,
-          .origin = provenance.host_hash,
-          .size = size,
-          .price = provenance.rate.of(static_cast<double>(length)) / static_cast<double>(size),
-          .latency = provenance.latency,
-          .time = to_seconds(now),
-          .expiry = to_seconds(object.terms().freshness.expiry())};
-}
-
 struct Index::Shard {
   std::mutex mutex;
   Table<std::unique_ptr<Entry>> entries;
@@ -80,10 +54,11 @@ Entry* Index::Access::find_serial(std::uint64_t serial) const {
   return find([serial](const Entry& entry) { return entry.serial == serial; });
 }
 
-void Index::Access::add(std::unique_ptr<Entry> entry) {
+Entry& Index::Access::add(std::unique_ptr<Entry> entry) {
   std::unique_ptr<Entry>& first = shard_.entries[hash_];
   entry->older = std::move(first);
   first = std::move(entry);
+  return *first;
 }
 
 void Index::Access::remove(const Entry& entry) {
@@ -102,6 +77,11 @@ std::span<const std::shared_ptr<Feed>> Index::Access::feeds() const {
 
 bool Index::Access::lists(const Feed& feed) const {
   return std::ranges::any_of(feeds(), [&feed](const auto& each) { return each.get() == &feed; });
+}
+
+bool Index::Access::is_fed(const Entry& entry) const {
+  return std::ranges::any_of(feeds(),
+                             [&entry](const auto& feed) { return feed->version == entry.serial; });
 }
 
 void Index::Access::list(std::shared_ptr<Feed> feed) {

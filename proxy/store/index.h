@@ -1,6 +1,6 @@
 #pragma once
 
-#include <limits>
+#include <algorithm>
 #include <memory>
 #include <mutex>
 #include <span>
@@ -14,35 +14,35 @@
 
 namespace tollgate::store {
 
-/// One stored response.
+/// One version of one response, of which any part may be held.
 struct Entry {
-  static constexpr policies::Slot no_slot = std::numeric_limits<policies::Slot>::max();
-
   std::uint64_t hash = 0;
-  /// That of the feed that brought it, which names this version of the object from then on.
+  /// That of the feed that first brought it.
   std::uint64_t serial = 0;
+  /// Null while the head is only on disk.
   SharedObject object;
-  /// Most bodies have one piece.
+  /// In order of offset. An indivisible body has none until it is whole, and then at least one.
   boost::container::small_vector<SharedPiece, 1> pieces;
-  /// For the object, and for the index's and the policy's bookkeeping.
-  Charge charge;
   /// The next entry with this hash: another variant or, very rarely, another key.
   std::unique_ptr<Entry> older;
-  /// Set once the body is whole and the policy knows of it.
-  policies::Slot slot = no_slot;
+  /// The head's place in the hot set, and its share of the disk.
+  policies::Slot hot_slot = no_slot;
+  std::uint32_t disk_bytes = 0;
+  bool divisible = false;
+  /// The head was used since the hot set last considered it.
+  bool referenced = false;
 
-  [[nodiscard]] bool is_whole() const { return slot != no_slot; }
-  [[nodiscard]] std::uint64_t footprint() const;
+  [[nodiscard]] Version version() const {
+    return {.hash = hash, .serial = serial, .object = object};
+  }
 
-  /// A request for it, as a policy sees it.
-  [[nodiscard]] policies::Use use(net::Time now) const;
+  /// The first piece that ends after `offset`.
+  [[nodiscard]] auto piece_after(std::uint64_t offset) const {
+    return std::upper_bound(
+        pieces.begin(), pieces.end(), offset,
+        [](std::uint64_t wanted, const SharedPiece& piece) { return wanted < piece->end(); });
+  }
 };
-
-/// A request for `length` bytes of content that take `size` bytes of space, as a policy sees it.
-policies::Use use_of(std::uint64_t hash, const Object& object, std::uint64_t length,
-                     std::uint64_t size, net::Time now);
-
-double to_seconds(net::Time time);
 
 /// The entries and the fetches under way, by the hash of their key, in shards that lock separately.
 class Index {
@@ -64,12 +64,14 @@ class Index {
 
     [[nodiscard]] Entry* newest() const;
     [[nodiscard]] Entry* find_serial(std::uint64_t serial) const;
-    void add(std::unique_ptr<Entry> entry);
+    Entry& add(std::unique_ptr<Entry> entry);
     void remove(const Entry& entry);
 
     /// A feed that is no longer listed may not store anything.
     [[nodiscard]] std::span<const std::shared_ptr<Feed>> feeds() const;
     [[nodiscard]] bool lists(const Feed& feed) const;
+    /// Whether a listed feed is bringing bytes of this entry.
+    [[nodiscard]] bool is_fed(const Entry& entry) const;
     void list(std::shared_ptr<Feed> feed);
     void unlist(const Feed& feed);
     void unlist_all();

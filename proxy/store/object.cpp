@@ -1,8 +1,7 @@
-// The packed form is the key, then the terms as one text, then the head.
+// The packed form is the key, then the terms as one text, then the latency, then the head.
 
 #include "proxy/store/object.h"
 
-#include "proxy/store/budget.h"
 #include "proxy/store/packing.h"
 
 namespace tollgate::store {
@@ -13,26 +12,32 @@ constexpr std::size_t usual_field_count = 16;
 /// Room for Age, Via and Cache-Status.
 constexpr std::size_t spare_header_bytes = 96;
 constexpr std::size_t reference_counts = 16;
+constexpr double microseconds = 1e6;
 
 std::string pack_terms(const rules::Terms& terms) {
   std::string packed;
   pack(packed, terms.freshness.born.time_since_epoch().count());
   pack(packed, terms.freshness.lifetime.count());
+  pack(packed, terms.freshness.while_revalidating.count());
+  pack(packed, terms.freshness.if_error.count());
   pack(packed, terms.freshness.may_be_stale ? 1 : 0);
+  pack(packed, terms.freshness.immutable ? 1 : 0);
   pack(packed, terms.varies_on);
   pack(packed, terms.variant);
+  pack(packed, terms.language);
   pack(packed, static_cast<std::uint64_t>(terms.open_to));
   pack(packed, terms.loopback_only ? 1 : 0);
+  pack(packed, terms.divisible ? 1 : 0);
   return packed;
 }
 
 }  // namespace
 
 Object::Object(std::string_view key, const http::Response& head, const rules::Terms& terms,
-               const Provenance& provenance)
-    : provenance_(provenance) {
+               double latency) {
   pack(packed_, key);
   pack(packed_, pack_terms(terms));
+  pack(packed_, static_cast<std::uint64_t>(latency * microseconds));
   pack(packed_, static_cast<std::uint64_t>(head.version));
   pack(packed_, head.status);
   pack(packed_, head.reason);
@@ -55,17 +60,30 @@ rules::Terms Object::terms() const {
   Unpacker in(whole.text());
   return {.freshness = {.born = net::Time(net::Time::duration(in.number())),
                         .lifetime = rules::Seconds(in.number()),
-                        .may_be_stale = in.number() != 0},
+                        .while_revalidating = rules::Seconds(in.number()),
+                        .if_error = rules::Seconds(in.number()),
+                        .may_be_stale = in.number() != 0,
+                        .immutable = in.number() != 0},
           .varies_on = std::string(in.text()),
           .variant = std::string(in.text()),
+          .language = std::string(in.text()),
           .open_to = static_cast<rules::Credentials>(in.number()),
-          .loopback_only = in.number() != 0};
+          .loopback_only = in.number() != 0,
+          .divisible = in.number() != 0};
+}
+
+double Object::latency() const {
+  Unpacker in(packed_);
+  in.text();
+  in.text();
+  return static_cast<double>(in.number()) / microseconds;
 }
 
 http::Response Object::head() const {
   Unpacker in(packed_);
   in.text();
   in.text();
+  in.number();
   http::Response head;
   head.version = static_cast<http::Version>(in.number());
   head.status = static_cast<int>(in.number());

@@ -1,22 +1,29 @@
 #pragma once
 
+#include <atomic>
+#include <limits>
 #include <new>
 #include <vector>
 
+#include "policies/policy.h"
 #include "proxy/net/slice.h"
 #include "proxy/store/budget.h"
 
 namespace tollgate::store {
 
-/// No piece crosses a multiple of this offset in its body.
+class Disk;
+
+/// No stored piece crosses a multiple of this offset in its body.
 inline constexpr std::uint64_t largest_piece = std::uint64_t{1} << 20;
+
+inline constexpr policies::Slot no_slot = std::numeric_limits<policies::Slot>::max();
 
 /// Memory for one piece, in one allocation with its count. It stays charged for as long as anything
 /// points into it, a socket's queue included.
 class Block final : public net::Buffer {
  public:
-  static boost::intrusive_ptr<Block> make(std::uint32_t capacity, Charge charge = {}) {
-    return new (Extra{capacity}) Block(capacity, std::move(charge));
+  static boost::intrusive_ptr<Block> make(std::uint64_t capacity, Charge charge = {}) {
+    return new (Extra{capacity}) Block(static_cast<std::uint32_t>(capacity), std::move(charge));
   }
 
   [[nodiscard]] char* data() { return reinterpret_cast<char*>(this + 1); }
@@ -41,29 +48,58 @@ class Block final : public net::Buffer {
 
 using SharedBlock = boost::intrusive_ptr<Block>;
 
-/// A run of a body's bytes. Only the last piece of a Feed ever changes, and it only grows.
-struct Piece : boost::intrusive_ref_counter<Piece> {
-  std::uint32_t size = 0;
-  std::uint64_t offset = 0;
-  SharedBlock block;
+/// A run of a body's bytes, in memory, in a file, or both. Only the last piece of a Feed ever
+/// changes, and it only grows. Its file lasts as long as it does, so a reader that holds a piece
+/// can finish whatever is evicted.
+class Piece : public boost::intrusive_ref_counter<Piece> {
+ public:
+  Piece(std::uint64_t at, SharedBlock bytes) : offset(at), block_(std::move(bytes)) {}
+  Piece(const Piece&) = delete;
+  Piece& operator=(const Piece&) = delete;
+  ~Piece();
 
-  /// The memory that a piece of this capacity takes, with its place in a list.
+  /// The memory that a piece of this capacity takes.
   static std::uint64_t footprint_of(std::uint64_t capacity) {
     return allocation_size(sizeof(Block) + capacity) + allocation_size(sizeof(Piece));
   }
 
   [[nodiscard]] std::uint64_t end() const { return offset + size; }
 
-  /// The bytes that it has between two offsets of the body.
-  [[nodiscard]] net::Slice slice(std::uint64_t from, std::uint64_t to) const {
-    return {.owner = block,
-            .bytes = std::string_view(block->data(), size).substr(from - offset, to - from)};
-  }
+  /// Null if the bytes are only on disk. Safe from any thread, as is `set_block`.
+  [[nodiscard]] SharedBlock block() const;
+  void set_block(SharedBlock block);
+
+  std::uint32_t size = 0;
+  const std::uint64_t offset;
+
+  // Set when it is stored, before any thread but its writer has reason to look.
+
+  /// Names its file, and is never used again.
+  std::uint64_t id = 0;
+  /// Set if it has a file, or is about to.
+  Disk* disk = nullptr;
+
+  // Changed only under the store's lock.
+
+  /// Set if the policy knows of it. The first piece of an indivisible body stands for them all.
+  std::atomic<policies::Slot> slot = no_slot;
+  /// Its place in the hot set.
+  policies::Slot hot_slot = no_slot;
+  /// It has left the store, and must not enter the hot set.
+  bool retired = false;
+
+  /// It was read since the hot set last considered it.
+  std::atomic<bool> referenced = false;
+
+ private:
+  /// A mutex would double the size of a piece, and this is held for a few instructions.
+  mutable std::atomic_flag busy_;
+  SharedBlock block_;
 };
 
 using SharedPiece = boost::intrusive_ptr<Piece>;
 
-/// In order of offset.
+/// In order of offset, with no overlaps.
 using Pieces = std::vector<SharedPiece>;
 
 }  // namespace tollgate::store

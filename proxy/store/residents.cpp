@@ -1,13 +1,15 @@
 #include "proxy/store/residents.h"
 
+#include "proxy/store/disk.h"
+
 namespace tollgate::store {
 
 namespace {
 constexpr std::size_t hits_per_batch = 128;
 }
 
-Residents::Residents(std::unique_ptr<policies::Policy> policy, std::size_t lanes)
-    : policy_(std::move(policy)), lanes_(lanes) {}
+Residents::Residents(std::unique_ptr<policies::Policy> policy, std::size_t lanes, Disk* disk)
+    : policy_(std::move(policy)), disk_(disk), lanes_(lanes) {}
 
 bool Residents::note_hit(std::size_t lane, const Hit& hit) {
   const std::scoped_lock lock(lanes_[lane].mutex);
@@ -22,8 +24,10 @@ void Residents::apply_hits() {
       batch_.swap(lane.hits);
     }
     for (const Hit& hit : batch_) {
-      const Entry* entry = slots_[hit.slot].entry;
-      if (entry != nullptr && entry->serial == hit.serial) policy_->touch(hit.slot, hit.use);
+      const auto [entry, piece, size] = slots_[hit.slot];
+      if (piece == nullptr || piece->id != hit.piece_id) continue;
+      policy_->touch(hit.slot, hit.appraisal.use(piece->offset, hit.bytes, size, hit.time));
+      if (disk_ != nullptr) disk_->note_use(piece->id, hit.time);
     }
     batch_.clear();
   }
@@ -34,34 +38,42 @@ bool Residents::admit(const policies::Use& use, std::uint64_t shortfall) {
   return policy_->admit(use, shortfall);
 }
 
-void Residents::add(Entry& entry, net::Time now) {
+void Residents::add(Entry& entry, Piece& piece, const policies::Use& use) {
   apply_hits();
-  const policies::Use use = entry.use(now);
-  entry.slot = slots_.take({.entry = &entry, .size = use.size});
-  bytes_ += use.size;
-  policy_->insert(entry.slot, use);
+  policy_->insert(take({.entry = &entry, .piece = &piece, .size = use.size}), use);
 }
 
-void Residents::remove(const Entry& entry) {
-  if (!entry.is_whole()) return;
-  policy_->erase(entry.slot);
-  release(entry.slot);
+void Residents::restore(Entry& entry, Piece& piece, const policies::Use& use,
+                        std::uint32_t requests) {
+  policy_->restore(take({.entry = &entry, .piece = &piece, .size = use.size}), use, requests);
 }
 
-std::vector<Entry*> Residents::evict(std::uint64_t bytes, net::Time now) {
+void Residents::remove(Piece& piece) {
+  if (piece.slot == no_slot) return;
+  policy_->erase(piece.slot);
+  release(piece.slot);
+}
+
+std::vector<Residents::Resident> Residents::evict(std::uint64_t bytes, net::Time now) {
   apply_hits();
-  std::vector<policies::Slot> victims;
-  policy_->evict(bytes, to_seconds(now), victims);
-  std::vector<Entry*> entries;
-  entries.reserve(victims.size());
-  for (const policies::Slot slot : victims) entries.push_back(release(slot));
-  return entries;
+  std::vector<policies::Slot> slots;
+  policy_->evict(bytes, to_seconds(now), slots);
+  std::vector<Resident> victims;
+  victims.reserve(slots.size());
+  for (const policies::Slot slot : slots) victims.push_back(release(slot));
+  return victims;
 }
 
-Entry* Residents::release(policies::Slot slot) {
+policies::Slot Residents::take(const Resident& resident) {
+  bytes_ += resident.size;
+  return resident.piece->slot = slots_.take(resident);
+}
+
+Residents::Resident Residents::release(policies::Slot slot) {
   const Resident resident = slots_.release(slot);
+  resident.piece->slot = no_slot;
   bytes_ -= resident.size;
-  return resident.entry;
+  return resident;
 }
 
 }  // namespace tollgate::store

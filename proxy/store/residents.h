@@ -5,23 +5,36 @@
 #include <vector>
 
 #include "policies/slots.h"
+#include "proxy/store/appraisal.h"
 #include "proxy/store/index.h"
 
 namespace tollgate::store {
 
-/// A hit that the policy has not heard of yet.
+/// A read of a stored piece that the policy has not heard of yet.
 struct Hit {
   policies::Slot slot;
-  /// Tells whether the slot still holds the entry that was hit.
-  std::uint64_t serial;
-  policies::Use use;
+  /// Tells whether the slot still holds the piece that was read.
+  std::uint64_t piece_id;
+  std::uint64_t bytes;
+  double time;
+  Appraisal appraisal;
 };
 
-/// The whole entries, and the policy that ranks them. Only `note_hit` is safe without the store's
-/// lock: each worker collects its hits in a lane of its own, and they reach the policy in batches.
+/// What the policy ranks: each piece of a divisible body, and each other body as one.
+///
+/// Only `note_hit` is safe without the store's lock: each worker collects its hits in a lane of its
+/// own, and they reach the policy in batches.
 class Residents {
  public:
-  Residents(std::unique_ptr<policies::Policy> policy, std::size_t lanes);
+  struct Resident {
+    Entry* entry = nullptr;
+    Piece* piece = nullptr;
+    /// In the tier that the policy governs.
+    std::uint64_t size = 0;
+  };
+
+  /// `disk` may be null. If not, it hears of hits too.
+  Residents(std::unique_ptr<policies::Policy> policy, std::size_t lanes, Disk* disk);
 
   /// The memory that the policy and this table spend on a resident.
   [[nodiscard]] std::uint64_t footprint() const { return policy_->footprint() + sizeof(Resident); }
@@ -31,33 +44,29 @@ class Residents {
   void apply_hits();
 
   bool admit(const policies::Use& use, std::uint64_t shortfall);
-  [[nodiscard]] std::string learned() const { return policy_->learned(); }
+  void add(Entry& entry, Piece& piece, const policies::Use& use);
+  void restore(Entry& entry, Piece& piece, const policies::Use& use, std::uint32_t requests);
+  /// Does nothing for a piece that is not a resident.
+  void remove(Piece& piece);
 
-  void add(Entry& entry, net::Time now);
-  /// Does nothing for an entry that is not a resident.
-  void remove(const Entry& entry);
-
-  /// Entries worth at least `bytes` in all, or all that there are. They are residents no more.
-  std::vector<Entry*> evict(std::uint64_t bytes, net::Time now);
+  /// Residents of at least `bytes` in all, or all that there are. They are residents no more.
+  std::vector<Resident> evict(std::uint64_t bytes, net::Time now);
 
   [[nodiscard]] std::uint64_t bytes() const { return bytes_; }
-  [[nodiscard]] std::size_t count() const { return slots_.size(); }
+  [[nodiscard]] std::string learned() const { return policy_->learned(); }
 
  private:
-  struct Resident {
-    Entry* entry = nullptr;
-    std::uint64_t size = 0;
-  };
-
   /// A cache line of its own keeps one worker's hits from slowing another's.
   struct alignas(64) Lane {
     std::mutex mutex;
     std::vector<Hit> hits;
   };
 
-  Entry* release(policies::Slot slot);
+  policies::Slot take(const Resident& resident);
+  Resident release(policies::Slot slot);
 
   std::unique_ptr<policies::Policy> policy_;
+  Disk* disk_;
   policies::SlotTable<Resident> slots_;
   std::vector<Lane> lanes_;
   std::vector<Hit> batch_;

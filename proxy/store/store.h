@@ -1,44 +1,44 @@
 #pragma once
 
-#include <mutex>
+#include <memory>
 #include <optional>
-#include <string>
 
-#include "policies/registry.h"
-#include "proxy/store/fill.h"
-#include "proxy/store/residents.h"
+#include "proxy/rules/selection.h"
+#include "proxy/store/body_reader.h"
+#include "proxy/store/options.h"
+#include "proxy/store/usage.h"
 
 namespace tollgate::store {
 
-struct Options {
-  /// For bodies, headers and bookkeeping together, including what is still arriving.
-  std::uint64_t memory = std::uint64_t{256} << 20;
-  std::string policy{policies::default_policy};
-  policies::Options policy_options;
-};
-
-/// A stored response, and a hold on its body.
+/// A stored response, what the request wants of it, and a hold on those bytes.
 struct Held {
-  SharedObject object;
-  std::uint64_t serial;
+  Version version;
+  http::Response head;
+  rules::Selection selection;
   BodyReader reader;
 };
 
-/// What to do about a request. With neither `seat` nor `fill`, a miss goes past the cache.
+/// What to do about a request. With only `miss` set, it goes to the origin, past the cache.
 struct Lookup {
   /// Why `held` cannot be served as it is, or `none` for a hit.
   rules::Reason miss = rules::Reason::none;
   std::optional<Held> held;
-  /// Another request's fetch is worth waiting for.
+  /// It is a hit only by stale-while-revalidate.
+  bool stale = false;
+
+  /// Wait for the disk, or for another request's fetch, and then look again.
+  SharedTicket ticket;
   std::optional<Seat> seat;
-  /// This request is to fetch, through this fill; `reader` is its own place in the body.
+
+  /// Fetch the first bytes that `held` lacks, which also validates the rest.
+  std::optional<GapFill> gap;
+
+  /// Fetch through this, asking about `held` if there is one. On a hit, do so in the background.
   std::optional<Fill> fill;
-  std::optional<BodyReader> reader;
+  std::optional<Follower> follower;
 };
 
 /// The cache that all workers share. Safe from any thread.
-///
-/// A hit takes one shard's lock. Whatever adds or removes an entry takes the store's lock first.
 class Store {
  public:
   struct Asker {
@@ -47,24 +47,33 @@ class Store {
     std::size_t lane;
     net::Alarm& alarm;
     bool may_wait;
+    /// Whether a response may be put together from stored parts and fetched ones.
+    bool may_join_parts;
   };
 
-  struct Usage {
-    std::uint64_t limit;
-    std::uint64_t bytes;
-    std::uint64_t objects;
-    std::uint64_t evictions;
-  };
-
-  Store(const Options& options, const net::Clock& clock, std::size_t lanes);
+  /// Throws if the disk tier's folder cannot be used. `origins` must outlive it.
+  Store(const Options& options, const rules::OriginTable& origins, const net::Clock& clock,
+        std::size_t lanes);
+  Store(const Store&) = delete;
+  Store& operator=(const Store&) = delete;
+  ~Store();
 
   Lookup look_up(const Asker& asker);
+
+  /// A reader for a version that a fetch has just published.
+  BodyReader open(const Asker& asker, const Version& version);
+
+  /// See Fill::enlist.
+  void enlist(Fill& fill, const rules::Query& query);
 
   /// Removes what is stored under `key`, and bars the fetches under way from storing.
   void invalidate(std::string_view key);
 
-  /// Removes the stored version with this serial, if it is still there.
-  void discard(std::uint64_t hash, std::uint64_t serial);
+  /// A ticket for when the invalidations so far would outlive a crash, or null if they would now.
+  SharedTicket await_invalidations(net::Alarm& alarm);
+
+  /// Removes this version, if it is still there.
+  void discard(const Version& version);
 
   Usage usage();
 
@@ -72,33 +81,11 @@ class Store {
   std::string learned();
 
  private:
-  friend class Fill;
-
+  void examine(Index::Access& access, Entry& entry, const Asker& asker, Lookup& lookup);
+  bool find_parts(Index::Access& access, const Asker& asker, Lookup& lookup);
   void arrange_fetch(Index::Access& access, const Asker& asker, Lookup& lookup);
-  void note_hit(std::size_t lane, const Hit& hit);
 
-  rules::Reason publish(std::uint64_t hash, const Feed& feed, SharedObject object,
-                        std::optional<std::uint64_t> length);
-  void refresh(std::uint64_t hash, std::uint64_t serial, SharedObject object, std::size_t lane);
-  void commit(std::uint64_t hash, const Feed& feed, const Pieces& pieces);
-  [[nodiscard]] std::uint64_t footprint_of(const Object& object) const;
-
-  /// Evicts if it must. Fails if what cannot be evicted leaves no room.
-  std::optional<Charge> reserve(std::uint64_t bytes);
-
-  /// Both locks are held.
-  void remove(Index::Access& access, const Entry& entry);
-
-  const net::Clock& clock_;
-  Budget budget_;
-  /// Eviction starts when the budget is full, and goes on down to here.
-  std::uint64_t low_watermark_;
-  Index index_;
-  std::atomic<std::uint64_t> serials_ = 0;
-
-  std::mutex mutex_;
-  Residents residents_;
-  std::uint64_t evictions_ = 0;
+  std::unique_ptr<Holdings> holdings_;
 };
 
 }  // namespace tollgate::store

@@ -11,6 +11,11 @@ FRESH = {"Cache-Control": "max-age=60"}
 CHUNKED = {"Transfer-Encoding": "chunked"}
 
 
+@pytest.fixture
+def proxy(start_proxy, tier):
+    return start_proxy(cache=tier)
+
+
 def lead(proxy, origin, headers=None):
     """Returns a client, and the origin's end of its fetch."""
     return proxy.send(origin.url(), headers), origin.next_request()
@@ -158,15 +163,16 @@ def test_a_fetch_overtaken_by_a_write_is_not_stored(proxy, origin, head_comes_fi
     assert proxy.fetch(origin.url()).body == b"new"
 
 
-def test_mixed_traffic_on_a_small_cache_gets_the_right_bytes(start_proxy, origin):
-    proxy = start_proxy(workers=4, cache={"memory": "1MiB", "disk": 0})
+@pytest.mark.parametrize("disk", [0, "2MiB"])
+def test_mixed_traffic_on_a_small_cache_gets_the_right_bytes(start_proxy, origin, disk):
+    proxy = start_proxy(workers=4, cache={"memory": "1MiB", "disk": disk})
     bodies = [content(random.Random(seed).choice([0, 10, 5000, 90_000, 600_000, 1_500_000]), seed)
               for seed in range(24)]
 
     def answer(received):
         number = int(received.target[1:])
         headers = {"Cache-Control": ["max-age=60", "max-age=60", "no-cache", "private"][number % 4],
-                   "ETag": f'"{number}"'}
+                   "ETag": f'{"W/" * (number % 5 == 0)}"{number}"'}
         if received.method != "GET" or received["If-None-Match"]:
             return response(headers=headers, status=304 if received.method == "GET" else 204)
         if number % 3 == 0 and bodies[number]:

@@ -1,31 +1,76 @@
-// `tollgate serve` with a clock that a test sets: each line of standard input is a time in seconds
-// since 1970, which is echoed once it is in force. The first line is read before the proxy starts.
+// `tollgate serve` with a clock and a disk that a test controls. Each line of standard input is an
+// order, which is answered with "done" once it is in force. The first is read before the proxy
+// starts.
+//
+//   time SECONDS    sets the clock
+//   writes ERRNO    makes writes of piece files fail half way; 0 mends them and -1 makes them hang
+//   reads ERRNO     the same for reads
 
 #include <iostream>
 #include <thread>
 
+#include "proxy/store/device.h"
 #include "tools/cli/serve.h"
 
 namespace {
 
-bool follow_one_order(tollgate::net::ManualClock& clock) {
-  std::int64_t seconds = 0;
-  if (!(std::cin >> seconds)) return false;
-  clock.set(tollgate::net::Time(std::chrono::seconds(seconds)));
-  std::cout << seconds << '\n' << std::flush;
+using namespace tollgate;
+
+class FaultyDevice final : public store::Device {
+ public:
+  static constexpr int hang = -1;
+
+  std::atomic<int> write_fault = 0;
+  std::atomic<int> read_fault = 0;
+
+  std::error_code write(const std::filesystem::path& path, std::string_view content,
+                        std::string_view trailer) override {
+    const std::error_code fault = current(write_fault);
+    if (!fault) return Device::write(path, content, trailer);
+    const std::error_code real = Device::write(path, content.substr(0, content.size() / 2), "");
+    return real ? real : fault;
+  }
+
+  std::error_code read(const std::filesystem::path& path, std::span<char> content,
+                       std::span<char> trailer) override {
+    const std::error_code fault = current(read_fault);
+    return fault ? fault : Device::read(path, content, trailer);
+  }
+
+ private:
+  static std::error_code current(const std::atomic<int>& fault) {
+    fault.wait(hang);
+    return {fault, std::generic_category()};
+  }
+};
+
+bool follow_one_order(net::ManualClock& clock, FaultyDevice& device) {
+  std::string name;
+  std::int64_t number = 0;
+  if (!(std::cin >> name >> number)) return false;
+  if (name == "time") {
+    clock.set(net::Time(std::chrono::seconds(number)));
+  } else {
+    std::atomic<int>& fault = name == "writes" ? device.write_fault : device.read_fault;
+    fault = static_cast<int>(number);
+    fault.notify_all();
+  }
+  std::cout << "done\n" << std::flush;
   return true;
 }
 
 }  // namespace
 
 int main(int count, char** arguments) {
-  using namespace tollgate;
   net::ManualClock clock({});
-  if (count != 2 || !follow_one_order(clock)) return 2;
+  const auto device = std::make_shared<FaultyDevice>();
+  if (count != 2 || !follow_one_order(clock, *device)) return 2;
   cli::hold_signals();
-  const std::jthread orders([&clock] {
-    while (follow_one_order(clock)) {
+  const std::jthread orders([&] {
+    while (follow_one_order(clock, *device)) {
     }
   });
-  cli::serve(conf::load_config(arguments[1]), clock);
+  conf::Config config = conf::load_config(arguments[1]);
+  config.server.cache.device = device;
+  cli::serve(config, clock);
 }

@@ -31,11 +31,13 @@ def replay(*arguments, **options):
 class Proxy:
     """A running proxy. Unless `real_time`, its clock moves only when the test says."""
 
-    def __init__(self, folder, settings, real_time=False):
+    def __init__(self, folder, settings, real_time=False, now=START):
         folder.mkdir(exist_ok=True)
-        self.folder, self.clients, self.now = folder, [], START
+        self.folder, self.clients, self.now = folder, [], now
+        self.killed = False
         settings = {"listen": "127.0.0.1:0", "admin": "127.0.0.1:0", "workers": 2,
                     "state_dir": str(folder / "state"), **settings}
+        self.state = Path(settings["state_dir"])
         config = folder / "tollgate.yaml"
         config.write_text(json.dumps(settings))
         command = ([BUILD / "tollgate", "serve", "--config", config] if real_time
@@ -51,14 +53,19 @@ class Proxy:
                           re.findall(r"listening on \[?(\S+?)\]?:(\d+)$", self.output(), re.M)]
         self.port = self.addresses[0][1]
         self.admin_port = int(re.search(r"admin on \S+:(\d+)", self.output())[1])
+        self.await_stats(loading=0)
 
     def output(self):
         return (self.folder / "stderr").read_text()
 
     def advance(self, seconds):
         self.now += seconds
-        print(self.now, file=self.process.stdin, flush=True)
-        assert self.process.stdout.readline() == f"{self.now}\n", self.output()
+        self.order("time", self.now)
+
+    def order(self, name, number):
+        """See clocked_proxy.cpp."""
+        print(name, number, file=self.process.stdin, flush=True)
+        assert self.process.stdout.readline() == "done\n", self.output()
 
     def connect(self, address=None):
         self.clients.append(Connection(socket.create_connection(address or self.addresses[0])))
@@ -83,9 +90,20 @@ class Proxy:
     def await_stats(self, **expected):
         wait_until(lambda: expected.items() <= self.stats().items())
 
+    def settle(self):
+        """Waits until all that has been fetched is on disk."""
+        for client in self.clients:
+            client.close()
+        self.await_stats(connections=0, fetches=0)
+        self.await_stats(disk_backlog_bytes=0)
+
+    def piece_files(self):
+        """In the order that they were made."""
+        return sorted(self.state.glob("cache/pieces/*/*"), key=lambda path: int(path.name, 16))
+
     def log_lines(self, count):
         """Waits for this many lines of the access log, and returns them split into fields."""
-        path = self.folder / "state" / "access.log"
+        path = self.state / "access.log"
         wait_until(lambda: path.read_text().count("\n") >= count)
         return [line.split() for line in path.read_text().splitlines()]
 
@@ -101,8 +119,15 @@ class Proxy:
             self.process.kill()
             self.process.stdout.close()
 
+    def kill(self):
+        assert self.process.poll() is None and "Sanitizer" not in self.output(), self.output()
+        self.killed = True
+        self.process.kill()
+        self.process.communicate()
+
     def close(self):
         for client in self.clients:
             client.close()
-        self.terminate()
-        self.await_exit()
+        if not self.killed:
+            self.terminate()
+            self.await_exit()

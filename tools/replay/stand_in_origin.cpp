@@ -15,8 +15,9 @@ namespace {
 constexpr std::size_t most_connections = 4096;
 constexpr std::size_t piece_size = 64 * std::size_t{1024};
 constexpr int most_port_choices = 20;
-/// A changed object gets a new path, so one tag does for all.
-constexpr std::string_view entity_tag = "\"replay\"";
+/// A changed object gets a new path, so one tag does for all. It is weak, so that the proxy keeps
+/// and evicts whole objects, as the simulator does.
+constexpr std::string_view entity_tag = "W/\"replay\"";
 
 }  // namespace
 

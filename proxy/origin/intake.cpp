@@ -1,0 +1,197 @@
+#include "proxy/origin/intake.h"
+
+#include "proxy/origin/outgoing.h"
+#include "proxy/rules/conditional.h"
+#include "proxy/rules/partial.h"
+#include "proxy/rules/storage.h"
+
+namespace tollgate::origin {
+
+namespace {
+
+using rules::Reason;
+
+constexpr double shortest_latency = 0.001;
+
+/// Whether an answer shows that the stored response is out of date. An error, or a refusal of this
+/// one client, does not.
+bool outdates(int status) {
+  return (status < 400 && status != 304) || status == 404 || status == 410;
+}
+
+/// Whether the next response for the URL is likely to be refused too, whoever asks.
+bool is_lasting(Reason refusal, int status) {
+  const bool passing =
+      status >= 500 || status == 304 || status == 412 || status == 416 || status == 429;
+  return !passing && refusal != Reason::authorization && refusal != Reason::credentials;
+}
+
+class Intake {
+ public:
+  Intake(Context& context, Order& order, Answer& answer, const rules::Timing& timing)
+      : store_(context.store),
+        order_(order),
+        query_(*order.query),
+        answer_(answer),
+        head_(answer.head),
+        timing_(timing) {}
+
+  /// Returns whether the answer stands.
+  bool run() {
+    note_range_support();
+    if (order_.purpose == Order::Purpose::gap) {
+      take_gap();
+    } else if (head_.status == 304 && validates(order_)) {
+      if (!rules::confirms(head_.headers, stored_head().headers)) {
+        discard_stored();
+        return false;
+      }
+      take_confirmation();
+    } else if (query_.is_head() && order_.stored && rules::describes(head_, stored_head())) {
+      take_confirmation();
+    } else {
+      take_response();
+    }
+    return true;
+  }
+
+ private:
+  [[nodiscard]] http::Response stored_head() const { return order_.stored->object->head(); }
+
+  void discard_stored() {
+    store_.discard(*order_.stored);
+    order_.stored.reset();
+  }
+
+  void note_range_support() {
+    const http::Headers& request = query_.request.headers;
+    const bool asked = order_.purpose == Order::Purpose::gap ||
+                       (request.contains("Range") && !request.contains("If-Range"));
+    if (head_.status == 206) order_.fill.feed()->range_support = store::RangeSupport::honoured;
+    if (head_.status == 200 && asked)
+      order_.fill.feed()->range_support = store::RangeSupport::ignored;
+  }
+
+  /// Nothing if `whole` may not be stored.
+  std::optional<store::Object> judge(const http::Response& whole) {
+    rules::Verdict verdict = rules::judge(query_, whole, timing_);
+    answer_.refusal = verdict.refusal;
+    if (verdict.refusal != Reason::none) return {};
+    verdict.terms.loopback_only = answer_.peer.ip.is_loopback() && !order_.route.trusted;
+    const std::chrono::duration<double> elapsed = timing_.received - timing_.requested;
+    const double latency = answer_.kind == Answer::Kind::confirmed
+                               ? order_.stored->object->latency()
+                               : elapsed.count();
+    return store::Object(query_.key, rules::for_storage(whole), verdict.terms,
+                         std::max(latency, shortest_latency));
+  }
+
+  void publish(store::Object object, const rules::ByteRange& span) {
+    auto [refusal, version] = order_.fill.publish(query_, std::move(object), span);
+    answer_.span = span;
+    answer_.refusal = refusal;
+    answer_.version = std::move(version);
+  }
+
+  void decline(bool lasting) {
+    answer_.span = {
+        .end = head_.has_body ? head_.content_length.value_or(rules::ByteRange::open_end) : 0};
+    order_.fill.decline(answer_.span, lasting);
+  }
+
+  void give_up() {
+    answer_.kind = Answer::Kind::unusable;
+    order_.fill.abort(store::Ending::failed);
+  }
+
+  void take_confirmation() {
+    answer_.kind = Answer::Kind::confirmed;
+    head_ = rules::freshened(stored_head(), head_.headers);
+    auto object = judge(head_);
+    // New headers can change whether the body may be held in parts, and its entry cannot.
+    if (object && object->terms().divisible != order_.stored->object->terms().divisible) {
+      rules::Terms terms = object->terms();
+      terms.divisible = !terms.divisible;
+      object = store::Object(query_.key, object->head(), terms, object->latency());
+    }
+    if (object) {
+      order_.fill.refresh(query_, order_.stored->serial, std::move(*object));
+    } else {
+      discard_stored();
+      order_.fill.decline({0, 0}, false);
+    }
+  }
+
+  // The feed's followers hold parts of the stored version, so it must bring no byte of any other.
+  void take_gap() {
+    const auto span = rules::span_of(head_);
+    if (!span || !span->contains(order_.gap.begin) ||
+        !rules::same_version(rules::as_whole(head_), stored_head())) {
+      if (outdates(head_.status) || head_.status == 412 || head_.status == 416) discard_stored();
+      give_up();
+      return;
+    }
+    answer_.kind = Answer::Kind::confirmed;
+    head_ = rules::freshened(stored_head(), rules::as_whole(head_).headers);
+    if (auto object = judge(head_); object && object->terms().divisible) {
+      publish(std::move(*object), *span);
+    } else {
+      discard_stored();
+      give_up();
+    }
+  }
+
+  void take_response() {
+    for (const std::string& key : rules::invalidated_keys(query_, head_)) store_.invalidate(key);
+    if (rules::stands_for_get(query_, head_)) store_.enlist(order_.fill, query_);
+    const bool stale_will_do = order_.stored && rules::is_outage(head_.status) &&
+                               order_.stored->object->terms().freshness.serves_on_error(
+                                   query_.directives, timing_.received);
+    const auto span = rules::span_of(head_);
+    if (order_.stored && outdates(head_.status) &&
+        !(span && head_.status == 206 &&
+          rules::same_version(rules::as_whole(head_), stored_head()))) {
+      discard_stored();
+    }
+
+    if (!order_.fill.may_store() || query_.is_head() || stale_will_do) {
+      decline(false);
+    } else if (auto object = head_.status == 206 ? judge_part(span.has_value()) : judge(head_)) {
+      publish(std::move(*object), *span);
+    } else {
+      decline(is_lasting(answer_.refusal, head_.status));
+    }
+    const bool about_one_range = head_.status == 416 || (head_.status == 206 && !answer_.version);
+    if (order_.purpose == Order::Purpose::first_range && about_one_range) give_up();
+  }
+
+  std::optional<store::Object> judge_part(bool has_span) {
+    // A 206 that answers If-Range may leave out the fields which the client has (RFC 9110, 15.3.7).
+    const bool abridged =
+        query_.request.headers.contains("If-Range") && !head_.headers.contains("Content-Type");
+    const bool placed = has_span && !abridged && query_.request.headers.contains("Range");
+    auto object = placed ? judge(rules::as_whole(head_)) : std::nullopt;
+    if (object && object->terms().divisible) return object;
+    if (answer_.refusal == Reason::none) answer_.refusal = Reason::indivisible;
+    return {};
+  }
+
+  store::Store& store_;
+  Order& order_;
+  const rules::Query& query_;
+  Answer& answer_;
+  http::Response& head_;
+  const rules::Timing& timing_;
+};
+
+}  // namespace
+
+std::optional<Answer> take_in(Context& context, Order& order, http::Response response,
+                              const net::SocketAddress& peer, const rules::Timing& timing) {
+  const int status = response.status;
+  Answer answer{.head = std::move(response), .status = status, .peer = peer};
+  if (!Intake(context, order, answer, timing).run()) return {};
+  return answer;
+}
+
+}  // namespace tollgate::origin

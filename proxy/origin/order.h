@@ -1,0 +1,53 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "proxy/origin/connector.h"
+#include "proxy/store/fill.h"
+
+namespace tollgate::origin {
+
+/// What a fetch is to do.
+struct Order {
+  enum class Purpose : std::uint8_t {
+    /// The client's own request, asking whether `stored` has changed if there is one.
+    forward,
+    /// The same, for only the first of its ranges. A reply with several cannot be stored, and some
+    /// origins send the whole object instead.
+    first_range,
+    /// The bytes `gap` of `stored`.
+    gap,
+  };
+
+  std::shared_ptr<const rules::Query> query;
+  Route route;
+  store::Fill fill;
+  Purpose purpose = Purpose::forward;
+  std::optional<store::Version> stored;
+  rules::ByteRange gap;
+};
+
+/// What the client that started a fetch learns when the head arrives.
+struct Answer {
+  enum class Kind : std::uint8_t {
+    /// `head` is the origin's own, and the feed brings `span`.
+    response,
+    /// The stored version is still right, and `head` is its own, brought up to date.
+    confirmed,
+    /// We altered the request, and the reply is of no use to the client. It must ask again.
+    unusable,
+  };
+
+  Kind kind = Kind::response;
+  http::Response head;
+  int status = 0;
+  rules::ByteRange span;
+  /// Set if the feed belongs to this version in the store.
+  std::optional<store::Version> version;
+  /// Why the response is not stored, or `none`.
+  rules::Reason refusal = rules::Reason::none;
+  net::SocketAddress peer;
+};
+
+}  // namespace tollgate::origin

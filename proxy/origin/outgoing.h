@@ -1,0 +1,13 @@
+#pragma once
+
+#include "proxy/origin/order.h"
+
+namespace tollgate::origin {
+
+/// The request to send to the origin, all but its Via.
+http::Request outgoing_request(const Order& order);
+
+/// Whether that request asks if the stored response has changed.
+bool validates(const Order& order);
+
+}  // namespace tollgate::origin

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "proxy/http/message.h"
+#include "proxy/rules/range.h"
+
+namespace tollgate::rules {
+
+/// The part of its object that a response carries: a 206's single range, or all of anything else.
+/// Nothing for a 206 that has several parts, hides the whole length, or contradicts itself.
+std::optional<ByteRange> span_of(const http::Response& response);
+
+/// The head that the whole object would have had. `response` must have a `span_of`.
+http::Response as_whole(http::Response response);
+
+/// Turns the head of a whole object into that of one range of it.
+void make_partial(http::Response& head, const ByteRange& range);
+
+/// Whether parts of this whole response can be stored, fetched and joined separately: it is a 200
+/// of known length with a strong validator (RFC 9111, 3.3 and 3.4).
+bool is_divisible(const http::Response& whole);
+
+/// Whether two whole responses are divisible, and have the very same content.
+bool same_version(const http::Response& left, const http::Response& right);
+
+/// Turns a request into one for this range of this version, and of no other.
+void ask_for_gap(http::Headers& request, const http::Headers& stored, const ByteRange& gap);
+
+}  // namespace tollgate::rules

@@ -1,0 +1,47 @@
+#pragma once
+
+#include "policies/policy.h"
+#include "proxy/rules/query.h"
+#include "proxy/store/object.h"
+
+namespace tollgate::store {
+
+inline double to_seconds(net::Time time) {
+  return std::chrono::duration<double>(time.time_since_epoch()).count();
+}
+
+/// What the policy is told about every piece of one object.
+struct Appraisal {
+  std::uint64_t hash = 0;
+  std::uint64_t origin = 0;
+  cost::Rate rate;
+  double latency = 0;
+  double expiry = 0;
+
+  static std::uint64_t origin_of(std::string_view host) {
+    return static_cast<std::uint32_t>(rules::stable_hash(host));
+  }
+
+  static Appraisal of(const rules::Query& query, const Object& object) {
+    return {.hash = query.hash,
+            .origin = origin_of(query.url.endpoint.host),
+            .rate = query.rate,
+            .latency = object.latency(),
+            .expiry = to_seconds(object.terms().freshness.expiry())};
+  }
+
+  /// A request for `wanted` bytes of the piece at `offset`, which takes `size` bytes of its tier.
+  [[nodiscard]] policies::Use use(std::uint64_t offset, std::uint64_t wanted, std::uint64_t size,
+                                  double time) const {
+    constexpr std::uint64_t spread = 0x9e3779b97f4a7c15;
+    return {.key = hash + (offset * spread),
+            .origin = origin,
+            .size = size,
+            .price = rate.of(static_cast<double>(wanted)) / static_cast<double>(size),
+            .latency = latency,
+            .time = time,
+            .expiry = expiry};
+  }
+};
+
+}  // namespace tollgate::store

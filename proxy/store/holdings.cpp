@@ -1,0 +1,356 @@
+// Holdings: starting, and adding to what is stored.
+
+#include "proxy/store/holdings.h"
+
+#include <cstring>
+
+#include <spdlog/spdlog.h>
+
+#include "proxy/rules/partial.h"
+#include "proxy/store/recovery.h"
+#include "proxy/store/statement.h"
+
+namespace tollgate::store {
+
+namespace {
+
+using rules::Reason;
+
+constexpr std::size_t most_variants = 16;
+
+/// A small index is read before the first request. A large one is not waited for.
+constexpr std::chrono::milliseconds patience_with_loading{400};
+
+/// A disk that is full or failing is no reason not to start. A folder that is forbidden is.
+std::unique_ptr<Disk> open_disk(const Options& options, const net::Clock& clock) {
+  if (options.disk == 0) return nullptr;
+  std::string problem;
+  try {
+    return std::make_unique<Disk>(options, clock);
+  } catch (const DatabaseError& error) {
+    problem = error.what();
+  } catch (const std::system_error& error) {
+    if (std::ranges::count(std::array{ENOSPC, EDQUOT, EIO}, error.code().value()) == 0) throw;
+    problem = error.code().message();
+  }
+  spdlog::error("cannot open the cache in {}: {}; caching in memory only", options.folder.string(),
+                problem);
+  return nullptr;
+}
+
+/// The parts of `range` that the entry does not have.
+std::vector<ByteRange> missing_from(const Entry& entry, ByteRange range) {
+  std::vector<ByteRange> missing;
+  for (auto next = entry.piece_after(range.begin);
+       next != entry.pieces.end() && (*next)->offset < range.end; ++next) {
+    if ((*next)->offset > range.begin) missing.push_back({range.begin, (*next)->offset});
+    range.begin = (*next)->end();
+  }
+  if (range.begin < range.end) missing.push_back(range);
+  return missing;
+}
+
+}  // namespace
+
+Holdings::Holdings(const Options& options, const rules::OriginTable& origins,
+                   const net::Clock& clock, std::size_t lanes)
+    : clock_(clock),
+      memory_(options.memory),
+      disk_(open_disk(options, clock)),
+      residents_(policies::make_policy(options.policy, options.policy_options), lanes,
+                 disk_.get()) {
+  if (!disk_) return;
+  loading_ = true;
+  disk_->start({.recover = [this, &origins] { Recovery(*this, origins).run(); },
+                .tick =
+                    [this] {
+                      const std::scoped_lock lock(mutex_);
+                      residents_.apply_hits();
+                    },
+                .on_written = std::bind_front(&Holdings::on_written, this)});
+  std::unique_lock lock(mutex_);
+  loaded_.wait_for(lock, patience_with_loading, [this] { return !loading_; });
+}
+
+Holdings::~Holdings() {
+  if (disk_) disk_->close();
+}
+
+Usage Holdings::usage() {
+  const std::scoped_lock lock(mutex_);
+  Usage usage{.memory_limit = memory_.limit(),
+              .memory_bytes = memory_.used(),
+              .objects = objects_,
+              .evictions = evictions_,
+              .loading = loading_};
+  if (disk_) {
+    usage.disk_limit = disk_->limit();
+    usage.disk_bytes = disk_->used();
+    usage.disk_backlog = disk_->backlog();
+    usage.damage = disk_->damage();
+    usage.disk_failures = disk_->failures();
+  }
+  return usage;
+}
+
+std::string Holdings::learned() {
+  const std::scoped_lock lock(mutex_);
+  return residents_.learned();
+}
+
+std::uint64_t Holdings::footprint_of_head(const Object& object) const {
+  if (disk_) return Disk::footprint_of_head(object.packed().size());
+  return object.footprint() + Index::footprint;
+}
+
+std::uint64_t Holdings::footprint_of_piece(std::uint64_t size) const {
+  return disk_ ? Disk::footprint_of_piece(size)
+               : Piece::footprint_of(size) + residents_.footprint();
+}
+
+std::uint64_t Holdings::footprint_of_body(std::uint64_t length) const {
+  const std::uint64_t rest = length % largest_piece;
+  const std::uint64_t full = std::min(length, capacity() + largest_piece) / largest_piece;
+  return (full * footprint_of_piece(largest_piece)) +
+         (rest > 0 || full == 0 ? footprint_of_piece(rest) : 0);
+}
+
+void Holdings::enlist(Index::Access& access, const std::shared_ptr<Feed>& feed) {
+  feed->serial = ++last_number_;
+  access.list(feed);
+}
+
+void Holdings::note_hit(std::size_t lane, const Hit& hit) {
+  if (!residents_.note_hit(lane, hit)) return;
+  const std::scoped_lock lock(mutex_);
+  residents_.apply_hits();
+}
+
+// Heads
+
+/// With a disk, a head that finds no room in memory is kept all the same, until it is written.
+SharedObject Holdings::share(Object object) {
+  auto charge = reserve_memory(object.footprint() + (disk_ ? HotSet::footprint : Index::footprint));
+  if (!charge && !disk_) return nullptr;
+  if (charge) object.hold(std::move(*charge));
+  return std::make_shared<Object>(std::move(object));
+}
+
+void Holdings::set_head(Entry& entry, SharedObject object, std::string_view host) {
+  entry.object = std::move(object);
+  if (!disk_) return;
+  const auto size = static_cast<std::uint32_t>(entry.object->packed().size());
+  disk_->refund(std::exchange(entry.disk_bytes, Disk::footprint_of_head(size)));
+  disk_->charge(entry.disk_bytes);
+  disk_->record({.serial = entry.serial,
+                 .hash = entry.hash,
+                 .divisible = entry.divisible,
+                 .head_size = size,
+                 .latency = entry.object->latency(),
+                 .expiry = to_seconds(entry.object->terms().freshness.expiry()),
+                 .host = std::string(host)},
+                entry.object);
+  hot_.add({.head = &entry});
+}
+
+Holdings::Publication Holdings::publish(const rules::Query& query, Feed& feed, Object object) {
+  if (const Reason refusal = disk_ ? disk_->refusal() : Reason::none; refusal != Reason::none)
+    return {refusal};
+  const rules::Terms terms = object.terms();
+  const http::Response head = object.head();
+  const std::uint64_t head_size = footprint_of_head(object);
+  if (head_size + footprint_of_body(terms.divisible ? 0 : head.content_length.value_or(0)) >
+      capacity()) {
+    return {Reason::too_large};
+  }
+
+  const std::scoped_lock lock(mutex_);
+  SharedObject shared = share(std::move(object));
+  if (!shared || (disk_ && !reserve_disk(head_size))) return {Reason::no_room};
+
+  const auto replaced = [&](const Entry& entry) {
+    if (!entry.object) return terms.varies_on.empty() || entry.serial == feed.version;
+    const rules::Terms other = entry.object->terms();
+    return other.varies_on != terms.varies_on || other.variant == terms.variant ||
+           entry.serial == feed.version;
+  };
+  const auto same = [&](const Entry& entry) {
+    return entry.serial == feed.version ||
+           (entry.object && entry.object->key() == query.key && replaced(entry) &&
+            rules::same_version(entry.object->head(), head));
+  };
+  const auto newer = [&](const Entry& entry) {
+    return entry.serial > feed.serial && replaced(entry);
+  };
+
+  Index::Access access = index_.open(query.hash);
+  Entry* entry = access.find(same);
+  if (!access.lists(feed) || (entry == nullptr && access.find(newer) != nullptr))
+    return {Reason::superseded};
+  if (entry == nullptr) {
+    while (Entry* old = access.find(replaced)) remove(access, *old);
+    std::size_t variants = 1;
+    if (Entry* surplus = access.find([&](const Entry&) { return ++variants > most_variants; }))
+      remove(access, *surplus);
+    entry = &access.add(std::make_unique<Entry>(
+        Entry{.hash = query.hash, .serial = feed.serial, .divisible = terms.divisible}));
+    ++objects_;
+  }
+  set_head(*entry, std::move(shared), query.url.endpoint.host);
+  feed.version = entry->serial;
+  access.note_uncacheable(false);
+  return {.version = entry->version()};
+}
+
+void Holdings::refresh(const rules::Query& query, std::uint64_t serial, Object object) {
+  const std::scoped_lock lock(mutex_);
+  if (disk_ && disk_->refusal() == Reason::disk_behind) return;
+  SharedObject shared = share(std::move(object));
+  const Index::Access access = index_.open(query.hash);
+  Entry* entry = access.find_serial(serial);
+  if (entry != nullptr && shared) set_head(*entry, std::move(shared), query.url.endpoint.host);
+}
+
+// Pieces
+
+bool Holdings::admit(const Appraisal& appraisal, const Object& object, ByteRange bytes,
+                     bool may_evict) {
+  const std::uint64_t size =
+      footprint_of_body(bytes.size()) + (bytes.begin == 0 ? footprint_of_head(object) : 0);
+  const std::scoped_lock lock(mutex_);
+  const std::uint64_t taken = (disk_ ? disk_->used() : memory_.used()) + size;
+  const std::uint64_t shortfall =
+      std::min(size, taken - std::min(taken, low_watermark(capacity())));
+  if (shortfall > 0 && !may_evict) return false;
+  return residents_.admit(appraisal.use(bytes.begin, bytes.size(), size, to_seconds(now())),
+                          shortfall);
+}
+
+SharedBlock Holdings::allocate_if_room(std::uint64_t capacity) {
+  if (disk_ && capacity > memory_.limit() / 2) return Block::make(capacity);
+  auto charge = reserve_memory(Piece::footprint_of(capacity) +
+                               (disk_ ? HotSet::footprint : residents_.footprint()));
+  if (charge) return Block::make(capacity, std::move(*charge));
+  // On its way to or from the disk, a piece needs no place in the memory tier.
+  return disk_ ? Block::make(capacity) : nullptr;
+}
+
+SharedBlock Holdings::allocate(std::uint64_t capacity) {
+  const std::scoped_lock lock(mutex_);
+  return allocate_if_room(capacity);
+}
+
+bool Holdings::give_file(const Version& version, const SharedPiece& piece) {
+  piece->id = ++last_number_;
+  if (!disk_) return true;
+  const std::uint64_t size = Disk::footprint_of_piece(piece->size);
+  if (disk_->refusal() != Reason::none || !reserve_disk(size)) return false;
+  disk_->charge(size);
+  piece->disk = disk_.get();
+  if (piece->size > 0) disk_->write_file(version, piece);
+  return true;
+}
+
+void Holdings::keep(const Version& version, const Appraisal& appraisal, const SharedPiece& piece) {
+  const std::scoped_lock lock(mutex_);
+  const ByteRange whole{piece->offset, piece->end()};
+  std::vector<ByteRange> missing;
+  if (const Index::Access access = index_.open(version.hash);
+      const Entry* entry = access.find_serial(version.serial)) {
+    missing = missing_from(*entry, whole);
+  }
+  const SharedBlock source = piece->block();
+  for (const ByteRange& part : missing) {
+    if (part == whole && source->capacity() == piece->size) {
+      add_piece(version, appraisal, piece);
+    } else if (SharedBlock block = allocate_if_room(part.size())) {
+      std::memcpy(block->data(), source->data() + (part.begin - whole.begin), part.size());
+      const SharedPiece copy(new Piece(part.begin, std::move(block)));
+      copy->size = static_cast<std::uint32_t>(part.size());
+      add_piece(version, appraisal, copy);
+    }
+  }
+}
+
+void Holdings::add_piece(const Version& version, const Appraisal& appraisal,
+                         const SharedPiece& piece) {
+  if (!give_file(version, piece)) return;
+  const Index::Access access = index_.open(version.hash);
+  Entry* entry = access.find_serial(version.serial);
+  if (entry == nullptr) {
+    retire(*piece);
+    return;
+  }
+  const double time = to_seconds(now());
+  const std::uint64_t size = footprint_of_piece(piece->size) +
+                             (piece->offset == 0 ? footprint_of_head(*version.object) : 0);
+  entry->pieces.insert(entry->piece_after(piece->offset), piece);
+  residents_.add(*entry, *piece, appraisal.use(piece->offset, piece->size, size, time));
+  if (disk_) {
+    disk_->record({.id = piece->id,
+                   .entry = entry->serial,
+                   .offset = piece->offset,
+                   .size = piece->size,
+                   .last_use = time});
+  }
+}
+
+std::uint64_t Holdings::held_from(const Version& version, std::uint64_t offset,
+                                  std::uint64_t most) {
+  const Index::Access access = index_.open(version.hash);
+  const Entry* entry = access.find_serial(version.serial);
+  if (entry == nullptr) return 0;
+  const std::vector<ByteRange> missing = missing_from(*entry, {offset, offset + most});
+  return missing.empty() ? most : missing.front().begin - offset;
+}
+
+bool Holdings::set_aside(const Version& version, const SharedPiece& piece) {
+  const std::scoped_lock lock(mutex_);
+  const bool stands = index_.open(version.hash).find_serial(version.serial) != nullptr;
+  return stands && give_file(version, piece);
+}
+
+void Holdings::commit(const Version& version, const Appraisal& appraisal, const Pieces& pieces) {
+  const std::scoped_lock lock(mutex_);
+  const Index::Access access = index_.open(version.hash);
+  Entry* entry = access.find_serial(version.serial);
+  if (entry == nullptr) {
+    for (const SharedPiece& piece : pieces) retire(*piece);
+    return;
+  }
+  const double time = to_seconds(now());
+  const std::uint64_t length = pieces.back()->end();
+  entry->pieces.assign(pieces.begin(), pieces.end());
+  residents_.add(
+      *entry, *pieces.front(),
+      appraisal.use(0, length, footprint_of_body(length) + footprint_of_head(*version.object),
+                    time));
+  if (!disk_) return;
+  for (const SharedPiece& piece : pieces) {
+    disk_->record({.id = piece->id,
+                   .entry = entry->serial,
+                   .offset = piece->offset,
+                   .size = piece->size,
+                   .body_size = length,
+                   .last_use = time});
+  }
+}
+
+void Holdings::release(const Pieces& pieces) {
+  const std::scoped_lock lock(mutex_);
+  for (const SharedPiece& piece : pieces) retire(*piece);
+}
+
+void Holdings::withdraw(std::uint64_t hash, const Feed& feed) {
+  if (feed.version == 0) {
+    index_.open(hash).unlist(feed);
+    return;
+  }
+  const std::scoped_lock lock(mutex_);
+  Index::Access access = index_.open(hash);
+  access.unlist(feed);
+  Entry* entry = access.find_serial(feed.version);
+  if (entry != nullptr && entry->pieces.empty() && !access.is_fed(*entry)) remove(access, *entry);
+}
+
+}  // namespace tollgate::store

@@ -1,0 +1,142 @@
+#pragma once
+
+#include <condition_variable>
+#include <mutex>
+#include <optional>
+#include <unordered_set>
+
+#include "proxy/store/disk.h"
+#include "proxy/store/hot_set.h"
+#include "proxy/store/residents.h"
+#include "proxy/store/usage.h"
+
+namespace tollgate::store {
+
+/// Everything that is stored, in both tiers, and every change to it. Safe from any thread.
+///
+/// The policy governs the disk if there is one, and memory then holds what was used lately. With no
+/// disk it governs memory. Reading takes only a shard's lock; a change takes this class's first.
+class Holdings {
+ public:
+  struct Publication {
+    rules::Reason refusal = rules::Reason::none;
+    Version version;
+  };
+
+  Holdings(const Options& options, const rules::OriginTable& origins, const net::Clock& clock,
+           std::size_t lanes);
+  Holdings(const Holdings&) = delete;
+  Holdings& operator=(const Holdings&) = delete;
+  ~Holdings();
+
+  Index& index() { return index_; }
+  [[nodiscard]] net::Time now() const { return clock_.now(); }
+  /// Until the disk's index has been read, nothing may be looked up or stored.
+  [[nodiscard]] bool loading() const { return loading_; }
+  [[nodiscard]] bool congested() const { return disk_ && disk_->congested(); }
+  /// Of the tier that the policy governs.
+  [[nodiscard]] std::uint64_t capacity() const { return disk_ ? disk_->limit() : memory_.limit(); }
+  /// The share of that tier that a body of this length takes.
+  [[nodiscard]] std::uint64_t footprint_of_body(std::uint64_t length) const;
+  Usage usage();
+  std::string learned();
+
+  // Adding (holdings.cpp)
+
+  void enlist(Index::Access& access, const std::shared_ptr<Feed>& feed);
+
+  /// Makes the entry that a listed feed will fill, in place of the same variant. If that is of the
+  /// same version, it is kept and gets the new head.
+  Publication publish(const rules::Query& query, Feed& feed, Object object);
+
+  /// Gives a stored version a new head.
+  void refresh(const rules::Query& query, std::uint64_t serial, Object object);
+
+  /// Whether the policy wants these bytes of this version, at the cost of what they would evict.
+  bool admit(const Appraisal& appraisal, const Object& object, ByteRange bytes, bool may_evict);
+
+  /// A block for a piece that is to be stored, or null if there is no room.
+  SharedBlock allocate(std::uint64_t capacity);
+
+  /// Adds a complete piece to a divisible entry, without the bytes that it already has.
+  void keep(const Version& version, const Appraisal& appraisal, const SharedPiece& piece);
+
+  /// How many bytes are stored without a gap from `offset` on, counting no further than `most`.
+  std::uint64_t held_from(const Version& version, std::uint64_t offset, std::uint64_t most);
+
+  /// Sets a complete piece of an indivisible body aside until `commit` or `release`. Fails if there
+  /// is no room.
+  bool set_aside(const Version& version, const SharedPiece& piece);
+  void commit(const Version& version, const Appraisal& appraisal, const Pieces& pieces);
+  void release(const Pieces& pieces);
+
+  /// Unlists the feed. An entry left with no bytes and no feed is removed.
+  void withdraw(std::uint64_t hash, const Feed& feed);
+
+  void note_hit(std::size_t lane, const Hit& hit);
+
+  // Removing (eviction.cpp)
+
+  /// Removes everything under a hash, and bars the fetches under way from storing.
+  void invalidate(std::uint64_t hash);
+  void discard(std::uint64_t hash, std::uint64_t serial);
+
+  /// A ticket for when the invalidations so far would outlive a crash, or null if they would now.
+  SharedTicket await_invalidations(net::Alarm& alarm);
+
+  // Bringing back from disk (recall.cpp)
+
+  /// Loads the heads of every entry under the hash. One that is damaged is removed.
+  SharedTicket recall_heads(std::uint64_t hash, net::Alarm& alarm);
+  /// A piece that is damaged is removed.
+  SharedTicket recall_piece(std::uint64_t hash, SharedPiece piece, net::Alarm& alarm);
+
+ private:
+  friend class Recovery;
+
+  static constexpr std::size_t most_early_invalidations = 1'000'000;
+
+  static std::uint64_t low_watermark(std::uint64_t limit);
+
+  // These need the lock, and those that take an Access need the shard's too.
+
+  std::optional<Charge> reserve_memory(std::uint64_t bytes);
+  bool reserve_disk(std::uint64_t bytes);
+  bool evict(std::uint64_t used, std::uint64_t bytes);
+  bool cool(std::uint64_t bytes);
+  void remove(Index::Access& access, Entry& entry);
+  void remove(Index::Access& access, Entry& entry, Piece& piece);
+  void remove_damaged(std::uint64_t hash, Piece& piece);
+  void retire(Piece& piece);
+  SharedObject share(Object object);
+  void set_head(Entry& entry, SharedObject object, std::string_view host);
+  bool give_file(const Version& version, const SharedPiece& piece);
+  void add_piece(const Version& version, const Appraisal& appraisal, const SharedPiece& piece);
+  [[nodiscard]] std::uint64_t footprint_of_head(const Object& object) const;
+  [[nodiscard]] std::uint64_t footprint_of_piece(std::uint64_t size) const;
+
+  SharedBlock allocate_if_room(std::uint64_t capacity);
+  void load_heads(std::uint64_t hash, Ticket& ticket);
+  void on_written(const Version& version, const SharedPiece& piece, bool written);
+
+  const net::Clock& clock_;
+  Budget memory_;
+  std::unique_ptr<Disk> disk_;
+  Index index_;
+  /// Numbers feeds and pieces.
+  std::atomic<std::uint64_t> last_number_ = 0;
+  std::atomic<bool> loading_ = false;
+
+  std::mutex mutex_;
+  std::condition_variable loaded_;
+  Residents residents_;
+  HotSet hot_;
+  std::uint64_t objects_ = 0;
+  std::uint64_t evictions_ = 0;
+  /// If this fills up, nothing that is being loaded can be trusted.
+  std::unordered_set<std::uint64_t> invalidated_while_loading_;
+  /// Done when the latest invalidation is on disk.
+  SharedTicket last_invalidation_;
+};
+
+}  // namespace tollgate::store

@@ -1,0 +1,101 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <stdexcept>
+#include <string_view>
+
+#include <sqlite3.h>
+
+namespace tollgate::store {
+
+class DatabaseError : public std::runtime_error {
+ public:
+  explicit DatabaseError(sqlite3* database)
+      : std::runtime_error(sqlite3_errmsg(database)), code_(sqlite3_errcode(database)) {}
+
+  /// The file's content is at fault, and not the disk. Our statements are sound, so a plain error
+  /// means that the schema is not.
+  [[nodiscard]] bool is_damage() const {
+    return code_ == SQLITE_CORRUPT || code_ == SQLITE_NOTADB || code_ == SQLITE_ERROR ||
+           code_ == SQLITE_READONLY;
+  }
+
+ private:
+  int code_;
+};
+
+/// A prepared SQLite statement. Every method throws DatabaseError.
+class Statement {
+ public:
+  Statement(sqlite3* database, const char* sql) : database_(database) {
+    sqlite3_stmt* prepared = nullptr;
+    check(sqlite3_prepare_v2(database, sql, -1, &prepared, nullptr));
+    statement_.reset(prepared);
+  }
+
+  /// Starts it afresh. Texts are not copied, and must last until the last `next`.
+  template <typename... Values>
+  Statement& with(const Values&... values) {
+    sqlite3_reset(statement_.get());
+    [[maybe_unused]] int index = 0;
+    (bind(++index, values), ...);
+    return *this;
+  }
+
+  /// Returns whether there is another row.
+  bool next() {
+    const int status = sqlite3_step(statement_.get());
+    if (status != SQLITE_ROW && status != SQLITE_DONE) throw DatabaseError(database_);
+    return status == SQLITE_ROW;
+  }
+
+  void run() {
+    while (next()) {
+    }
+  }
+
+  /// Binds the columns of the row that `source` is on.
+  Statement& with_row_of(const Statement& source) {
+    sqlite3_reset(statement_.get());
+    for (int column = 0; column < sqlite3_column_count(source.statement_.get()); ++column) {
+      check(sqlite3_bind_value(statement_.get(), column + 1,
+                               sqlite3_column_value(source.statement_.get(), column)));
+    }
+    return *this;
+  }
+
+  [[nodiscard]] std::uint64_t number(int column) const {
+    return sqlite3_column_int64(statement_.get(), column);
+  }
+  [[nodiscard]] double real(int column) const {
+    return sqlite3_column_double(statement_.get(), column);
+  }
+
+  [[nodiscard]] std::string_view bytes(int column) const {
+    const auto* data = static_cast<const char*>(sqlite3_column_blob(statement_.get(), column));
+    return {data, static_cast<std::size_t>(sqlite3_column_bytes(statement_.get(), column))};
+  }
+
+ private:
+  void check(int status) const {
+    if (status != SQLITE_OK) throw DatabaseError(database_);
+  }
+
+  template <typename Value>
+  void bind(int index, const Value& value) {
+    if constexpr (std::is_integral_v<Value>) {
+      check(sqlite3_bind_int64(statement_.get(), index, static_cast<sqlite3_int64>(value)));
+    } else if constexpr (std::is_floating_point_v<Value>) {
+      check(sqlite3_bind_double(statement_.get(), index, value));
+    } else {
+      check(
+          sqlite3_bind_blob64(statement_.get(), index, value.data(), value.size(), SQLITE_STATIC));
+    }
+  }
+
+  sqlite3* database_;
+  std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)> statement_{nullptr, sqlite3_finalize};
+};
+
+}  // namespace tollgate::store

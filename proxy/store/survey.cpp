@@ -1,0 +1,80 @@
+#include "proxy/store/survey.h"
+
+#include "proxy/store/holdings.h"
+
+namespace tollgate::store {
+
+namespace {
+
+/// Bounds the time under the lock, and what one reader holds against eviction: 8 GiB.
+constexpr std::size_t longest_run = 8192;
+
+}  // namespace
+
+Survey::Survey(Index::Access& access, Version version, std::uint64_t furthest)
+    : access_(access),
+      version_(std::move(version)),
+      entry_(access.find_serial(version_.serial)),
+      furthest_(furthest) {}
+
+Pieces Survey::run(ByteRange range) const {
+  Pieces pieces;
+  if (entry_ == nullptr) return pieces;
+  for (auto next = entry_->piece_after(range.begin);
+       next != entry_->pieces.end() && (*next)->offset <= range.begin && range.begin < range.end &&
+       pieces.size() < longest_run;
+       ++next) {
+    pieces.push_back(*next);
+    range.begin = (*next)->end();
+  }
+  return pieces;
+}
+
+std::uint64_t Survey::held_until(ByteRange range) const {
+  if (entry_ == nullptr) return range.begin;
+  for (auto next = entry_->piece_after(range.begin);
+       next != entry_->pieces.end() && (*next)->offset <= range.begin && range.begin < range.end;
+       ++next) {
+    range.begin = (*next)->end();
+  }
+  return range.begin;
+}
+
+std::pair<std::shared_ptr<Feed>, std::uint64_t> Survey::feed_at(std::uint64_t offset) const {
+  std::pair<std::shared_ptr<Feed>, std::uint64_t> nearest;
+  std::uint64_t least_distance = ByteRange::open_end;
+  for (const auto& feed : access_.feeds()) {
+    if (feed->version != version_.serial) continue;
+    const auto [reach, position] = feed->reach();
+    const std::uint64_t distance = offset - std::min(offset, position);
+    const bool near = distance <= furthest_ || feed->range_support == RangeSupport::ignored;
+    if (reach.contains(offset) && near && distance < least_distance) {
+      nearest = {feed, reach.end};
+      least_distance = distance;
+    }
+  }
+  return nearest;
+}
+
+std::pair<GapFill, Follower> Survey::claim(Holdings& holdings, ByteRange range, net::Alarm& alarm) {
+  if (entry_ != nullptr) {
+    const auto next = entry_->piece_after(range.begin);
+    if (next != entry_->pieces.end()) range.end = std::min(range.end, (*next)->offset);
+  }
+  for (const auto& other : access_.feeds()) {
+    const ByteRange reach =
+        other->version == version_.serial ? other->reach().first : ByteRange{0, 0};
+    if (reach.begin > range.begin) range.end = std::min(range.end, reach.begin);
+  }
+  auto feed = std::make_shared<Feed>(range);
+  feed->version = version_.serial;
+  feed->shared = true;
+  holdings.enlist(access_, feed);
+  Follower follower = Follower::of(feed, range.begin, alarm.waker()).value();
+  return {GapFill{.version = version_,
+                  .gap = range,
+                  .fill = Fill(holdings, version_.hash, std::move(feed))},
+          std::move(follower)};
+}
+
+}  // namespace tollgate::store
