@@ -89,7 +89,8 @@ Weights decode(const Layout& layout, std::string_view text) {
   const bool intact = text.substr(body.size()) == checksum_line(body);
   const std::string_view first_line = take_until(body, "\n");
   if (!body.empty() && first_line.substr(signature.size()) != version) {
-    throw Error(fmt::format("not in version {} of the weights format, the only one known", version));
+    throw Error(
+        fmt::format("not in version {} of the weights format, the only one known", version));
   }
   if (!intact) throw Error("damaged or cut short: the checksum does not match");
   if (take_until(body, "\n") != describe(layout)) {

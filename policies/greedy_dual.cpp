@@ -10,7 +10,7 @@ namespace {
 
 class GreedyDual final : public Policy {
  public:
-  explicit GreedyDual(Merit merit) : merit_(merit) {}
+  GreedyDual(Merit merit, Ageing ageing) : merit_(merit), ageing_(ageing) {}
 
   void insert(Slot slot, const Use& use) override {
     grow_to(residents_, slot) = {.size = use.size, .requests = 1};
@@ -33,7 +33,7 @@ class GreedyDual final : public Policy {
     for (std::uint64_t freed = 0; freed < bytes && !heap_.empty();) {
       const Rank least = heap_.front();
       erase(least.slot);
-      level_ = least.key;
+      if (ageing_ == Ageing::dynamic) level_ = least.key;
       freed += residents_[least.slot].size;
       victims.push_back(least.slot);
     }
@@ -82,6 +82,7 @@ class GreedyDual final : public Policy {
   }
 
   Merit merit_;
+  Ageing ageing_;
   /// A binary heap of our own: Boost's mutable heaps allocate a list node for each element, which
   /// more than doubles the state.
   std::vector<Rank> heap_;
@@ -92,8 +93,8 @@ class GreedyDual final : public Policy {
 
 }  // namespace
 
-std::unique_ptr<Policy> make_greedy_dual(Merit merit) {
-  return std::make_unique<GreedyDual>(merit);
+std::unique_ptr<Policy> make_greedy_dual(Merit merit, Ageing ageing) {
+  return std::make_unique<GreedyDual>(merit, ageing);
 }
 
 }  // namespace tollgate::policies

@@ -1,17 +1,29 @@
 #include "policies/icloud.h"
 
 #include <algorithm>
+#include <cmath>
 #include <compare>
 
+#include "policies/forecaster.h"
+#include "policies/shipped_weights.h"
 #include "policies/slot_queue.h"
 
 namespace tollgate::policies {
 
 namespace {
 
+/// The paper has prices for each GB, and Squid logs latency in milliseconds.
+constexpr double to_paper_units = 0x1p30 * 1000;
+
 class ICloud final : public Policy {
  public:
-  explicit ICloud(std::size_t window) : window_(window) {}
+  ICloud(const Options& options, PatternSink sink)
+      : window_(options.window), sink_(std::move(sink)) {
+    if (window_) return;
+    const std::string_view text = options.forecaster;
+    forecaster_.emplace(
+        mlp::decode(Forecaster::layout(), text.empty() ? shipped_forecaster() : text));
+  }
 
   void insert(Slot slot, const Use& use) override {
     grow_to(residents_, slot) = {.size = use.size,
@@ -33,7 +45,13 @@ class ICloud final : public Policy {
   void erase(Slot slot) override { recency_.remove(slot); }
 
   void evict(std::uint64_t bytes, double now, std::vector<Slot>& victims) override {
-    gather_cluster(bytes, now);
+    cluster_.clear();
+    if (forecaster_ || sink_) read_pattern(bytes, now);
+    if (sink_) sink_(pattern_);
+    gather_cluster(window_ ? *window_ : std::llround(forecaster_->window(pattern_)), bytes, now);
+    // One victim is often enough, and then the rest need no order.
+    const auto least = std::ranges::min_element(cluster_);
+    if (least != cluster_.end() && residents_[least->slot].size >= bytes) cluster_ = {*least};
     std::ranges::make_heap(cluster_, std::greater<>{});
     for (std::uint64_t freed = 0; freed < bytes && !cluster_.empty(); cluster_.pop_back()) {
       std::ranges::pop_heap(cluster_, std::greater<>{});
@@ -71,20 +89,39 @@ class ICloud final : public Policy {
     auto operator<=>(const Candidate&) const = default;
   };
 
-  void gather_cluster(std::uint64_t bytes, double now) {
-    cluster_.clear();
-    std::uint64_t covered = 0;
-    for (Slot slot = recency_.oldest();
-         slot != SlotQueue::none && (cluster_.size() < window_ || covered < bytes);
-         slot = recency_.newer_than(slot)) {
-      covered += residents_[slot].size;
-      cluster_.push_back({.profit = residents_[slot].profit(now),
-                          .position = static_cast<std::uint32_t>(cluster_.size()),
-                          .slot = slot});
-    }
+  /// Adds the next least recently used object to the cluster, if there is one.
+  bool widen_cluster(double now) {
+    const Slot slot =
+        cluster_.empty() ? recency_.oldest() : recency_.newer_than(cluster_.back().slot);
+    if (slot == SlotQueue::none) return false;
+    cluster_.push_back({.profit = residents_[slot].profit(now),
+                        .position = static_cast<std::uint32_t>(cluster_.size()),
+                        .slot = slot});
+    return true;
   }
 
-  std::size_t window_;
+  /// Leaves the objects that it read in the cluster. Where there are too few, the profit is 0.
+  void read_pattern(std::uint64_t bytes, double now) {
+    pattern_.assign(Forecaster::inputs, Forecaster::scale(0));
+    while (cluster_.size() < Forecaster::span && widen_cluster(now)) {
+      pattern_[cluster_.size() - 1] = Forecaster::scale(cluster_.back().profit * to_paper_units);
+    }
+    pattern_.back() = Forecaster::scale(static_cast<double>(bytes));
+  }
+
+  void gather_cluster(std::size_t window, std::uint64_t bytes, double now) {
+    std::size_t count = 0;
+    for (std::uint64_t covered = 0; count < window || covered < bytes; ++count) {
+      if (count == cluster_.size() && !widen_cluster(now)) break;
+      if (covered < bytes) covered += residents_[cluster_[count].slot].size;
+    }
+    cluster_.resize(count);
+  }
+
+  std::optional<std::size_t> window_;
+  std::optional<Forecaster> forecaster_;
+  PatternSink sink_;
+  std::vector<float> pattern_;
   SlotQueue recency_;
   std::vector<Resident> residents_;
   std::vector<Candidate> cluster_;
@@ -93,7 +130,11 @@ class ICloud final : public Policy {
 }  // namespace
 
 std::unique_ptr<Policy> make_icloud(const Options& options) {
-  return std::make_unique<ICloud>(options.window.value_or(1000));
+  return std::make_unique<ICloud>(options, nullptr);
+}
+
+std::unique_ptr<Policy> make_watched_icloud(const Options& options, PatternSink sink) {
+  return std::make_unique<ICloud>(options, std::move(sink));
 }
 
 }  // namespace tollgate::policies

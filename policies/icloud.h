@@ -1,6 +1,8 @@
 #pragma once
 
+#include <functional>
 #include <memory>
+#include <span>
 
 #include "policies/policy.h"
 
@@ -10,7 +12,14 @@ namespace tollgate::policies {
 ///
 /// Takes objects from the least recently used end until there are `window` of them and they cover
 /// the bytes to be freed. Of those it evicts by least profit, which is
-/// `size * price * latency * requests * remaining lifetime`.
+/// `size * price * latency * requests * remaining lifetime`. Unless the window is fixed, the
+/// Forecaster sets it at each eviction.
 std::unique_ptr<Policy> make_icloud(const Options& options);
+
+/// Is given the Forecaster's inputs at each eviction.
+using PatternSink = std::function<void(std::span<const float>)>;
+
+/// For gathering what the Forecaster is trained on.
+std::unique_ptr<Policy> make_watched_icloud(const Options& options, PatternSink sink);
 
 }  // namespace tollgate::policies

@@ -5,8 +5,13 @@
 #include "policies/gdsf.h"
 #include "policies/gdsf_cost.h"
 #include "policies/icloud.h"
+#include "policies/lfu.h"
 #include "policies/lfuda.h"
 #include "policies/lru.h"
+#include "policies/payback.h"
+#include "policies/random_choice.h"
+#include "policies/s3fifo.h"
+#include "policies/sieve.h"
 
 namespace tollgate::policies {
 
@@ -22,7 +27,12 @@ constexpr auto registry = std::to_array<Registration>({
     {"gdsf", make_gdsf},
     {"lfuda", make_lfuda},
     {"gdsf-cost", make_gdsf_cost},
+    {"lfu", make_lfu},
+    {"s3fifo", make_s3fifo},
+    {"sieve", make_sieve},
+    {"random", make_random_choice},
     {"icloud", make_icloud},
+    {"payback", make_payback},
 });
 
 }  // namespace

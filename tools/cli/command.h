@@ -75,6 +75,7 @@ Command check_command();
 Command replay_command();
 Command serve_command();
 Command trace_command();
+Command train_command();
 
 /// Runs the command that the arguments name, and returns the exit status.
 int run_command_line(const std::vector<Command>& commands, int count, const char* const* arguments);

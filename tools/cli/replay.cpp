@@ -1,12 +1,14 @@
-#include <cmath>
-
 #include <fmt/format.h>
 
-#include "tools/cli/command.h"
+#include "policies/forecaster.h"
+#include "policies/payback.h"
+#include "tools/cli/files.h"
+#include "tools/cli/trace_options.h"
+#include "tools/replay/bound.h"
+#include "tools/replay/html_report.h"
 #include "tools/replay/live.h"
 #include "tools/replay/report.h"
 #include "tools/replay/simulator.h"
-#include "tools/replay/trace_reader.h"
 
 namespace tollgate::cli {
 
@@ -16,24 +18,25 @@ using namespace replay;
 
 constexpr std::uint64_t largest_count = std::numeric_limits<std::uint32_t>::max();
 
-/// Bytes, or a percentage of the trace's unique bytes.
-struct Size {
-  std::uint64_t bytes = 0;
-  std::optional<double> percent;
+/// Enough sizes to draw a curve.
+constexpr auto report_percentages = std::to_array<double>({0.3, 1, 3, 10, 30});
 
-  static Size parse(std::string_view text) {
-    if (text.ends_with('%')) return {.percent = conf::parse_percentage(text)};
-    return {.bytes = conf::parse_size(text)};
+std::optional<std::size_t> parse_window(std::string_view text) {
+  if (http::equals_ignoring_case(text, "forecast")) return std::nullopt;
+  try {
+    return conf::parse_count(text, 0, largest_count);
+  } catch (const conf::Error& error) {
+    throw conf::Error(std::string(error.what()) + "; or say forecast");
   }
+}
 
-  [[nodiscard]] std::uint64_t capacity(const Trace& trace) const {
-    if (!percent) return bytes;
-    // In millionths of a percent, the product is exact and so rounds down rightly.
-    const long double product =
-        static_cast<long double>(trace.unique_bytes) * std::llround(*percent * 1e6);
-    return static_cast<std::uint64_t>(std::min(product / 1e8L, 0x1p62L));
+std::string read_weights(std::string_view file, const mlp::Layout& layout) {
+  try {
+    return mlp::read_weights(layout, file);
+  } catch (const mlp::Error& error) {
+    throw conf::Error(error.what());
   }
-};
+}
 
 net::Endpoint parse_proxy(std::string_view text) {
   if (text.starts_with("http://")) text.remove_prefix(std::string_view("http://").size());
@@ -47,18 +50,20 @@ struct Plan {
   explicit Plan(const Arguments& arguments);
 
   conf::Config config;
+  TraceOptions traces;
   std::vector<std::string> policies;
-  std::vector<Size> sizes;
+  std::vector<CacheSize> sizes;
   std::vector<double> rates;
-  std::size_t most_hosts = all_hosts;
-  bool lifetimes_from_trace = false;
-  std::chrono::duration<double> lifetime{Experiment::default_lifetime};
+  std::optional<std::string> report;
   bool live = false;
   std::optional<net::Endpoint> proxy;
 };
 
 Plan::Plan(const Arguments& arguments)
-    : config(conf::load_config(arguments.text("--config"))), live(arguments.has("--live")) {
+    : config(conf::load_config(arguments.text("--config"))),
+      traces(arguments, /*usually_from_trace=*/false),
+      report(arguments.text("--report")),
+      live(arguments.has("--live")) {
   arguments.exclude("--config", "--rates");
   arguments.exclude("--live", "--proxy");
 
@@ -74,14 +79,21 @@ Plan::Plan(const Arguments& arguments)
   if (policies.empty() && live) policies = {config.server.cache.policy};
   if (policies.empty()) policies.assign(names.begin(), names.end());
 
-  sizes = arguments.list("--size", Size::parse);
+  sizes = arguments.list("--size", CacheSize::parse);
+  if (sizes.empty() && report && !live) {
+    for (const double percent : report_percentages) sizes.push_back({.percent = percent});
+  }
   if (sizes.empty()) sizes = {{.percent = 1}, {.percent = 10}};
   rates = arguments.list("--rates", conf::parse_dollars);
-  arguments.read("--top-domains", most_hosts, conf::parse_count, 1, largest_count);
-  arguments.read("--window", config.server.cache.policy_options.window, conf::parse_count, 0,
-                 largest_count);
-  lifetimes_from_trace = arguments.text("--lifetimes") == "trace";
-  if (!lifetimes_from_trace) arguments.read("--lifetimes", lifetime, conf::parse_duration);
+  if (report) check_output(*report, traces.paths);
+
+  policies::Options& options = config.server.cache.policy_options;
+  arguments.read("--window", options.window, parse_window);
+  arguments.read("--weights", options.forecaster, read_weights, policies::Forecaster::layout());
+  arguments.read("--learned", options.learned, read_weights, policies::payback_layout());
+  arguments.read("--seed", options.seed, conf::parse_count, 0, largest_count);
+  if (options.window && arguments.has("--weights"))
+    warn("--weights has no effect with a fixed window");
   arguments.read("--proxy", proxy, parse_proxy);
   if (proxy && (arguments.has("--policy") || arguments.has("--size"))) {
     warn("with --proxy, the policy and the size are that proxy's own");
@@ -108,7 +120,7 @@ std::vector<Result> run_all(const Experiment& experiment, const Plan& plan, Prog
     return {replay_through(experiment, *plan.proxy, progress)};
   }
   std::vector<Result> results;
-  for (const Size& size : plan.sizes) {
+  for (const CacheSize& size : plan.sizes) {
     const std::uint64_t capacity = size.capacity(experiment.trace);
     for (const std::string& policy : plan.policies) {
       progress.begin(fmt::format("{} at {} ({} of {})", policy,
@@ -121,28 +133,34 @@ std::vector<Result> run_all(const Experiment& experiment, const Plan& plan, Prog
   return results;
 }
 
+void write_report(const Experiment& experiment, std::vector<Result> results, const Plan& plan) {
+  if (!plan.proxy && std::ranges::count(plan.policies, "bound") == 0) {
+    for (const CacheSize& size : plan.sizes) {
+      results.push_back(cost_bound(experiment, size.capacity(experiment.trace)));
+    }
+  }
+  std::vector<std::string> names;
+  names.reserve(plan.traces.paths.size());
+  for (const std::filesystem::path path : plan.traces.paths) {
+    names.push_back(path == "-" ? "standard input" : path.filename().string());
+  }
+  write_file(*plan.report,
+             format_html(experiment, results, fmt::to_string(fmt::join(names, ", "))));
+}
+
 void run(const Arguments& arguments) {
   const Plan plan(arguments);
-  const std::vector<std::string>& paths = arguments.all("TRACE");
-  if (paths.empty()) {
-    throw conf::Error(
-        "name a trace file, or - for standard input; 'tollgate trace generate' makes one");
-  }
-
   Progress progress;
-  const Trace trace = read_trace(paths, plan.most_hosts, progress);
-  for (const std::string& warning : trace.warnings) warn(warning);
-  if (trace.first_unreadable) warn(describe(*trace.first_unreadable));
-
+  const Trace trace = plan.traces.read(plan.traces.paths, progress);
   Experiment experiment{.trace = trace,
                         .pricing = price_hosts(trace, plan),
-                        .policy_options = plan.config.server.cache.policy_options,
-                        .lifetime = plan.lifetime.count()};
-  if (plan.lifetimes_from_trace) experiment.expiries = trace.last_request_times();
+                        .policy_options = plan.config.server.cache.policy_options};
+  plan.traces.set_lifetimes(experiment);
   const std::vector<Result> results = run_all(experiment, plan, progress);
   progress.clear();
   print(arguments.has("--json") ? format_json(experiment, results)
                                 : format_table(experiment, results));
+  if (plan.report) write_report(experiment, results, plan);
 }
 
 }  // namespace
@@ -161,14 +179,18 @@ Command replay_command() {
            {"--top-domains", "N", "Keep only the N most requested hosts"},
            {"-c,--config", "FILE", "Take prices from this configuration"},
            {"--rates", "LIST", "Deal these prices, in USD per GB, to the hosts in turn by rank"},
-           {"--window", "N", "How many objects icloud compares (default: 1000)"},
+           {"--window", "N|forecast", "How many objects icloud compares (default: forecast)"},
+           {"--weights", "FILE", "Weights for that forecast, from 'tollgate train'"},
+           {"--learned", "FILE", "Start payback from these weights, such as a proxy's own"},
+           {"--seed", "N", "For payback and random (default: 1)"},
            {"--lifetimes", "trace|DURATION",
             "How long icloud takes objects to live (default: 1d); trace uses future knowledge"},
            {"--live", "", "Send the trace over sockets through the real proxy code"},
            {"--proxy", "HOST:PORT", "Send the trace through a proxy running on this machine"},
+           {"--report", "FILE", "Also write an HTML page of charts (default sizes: 0.3% to 30%)"},
            {"--json", "", "Print JSON"}},
       .examples =
-          {"tollgate replay access.log",
+          {"tollgate replay access.log", "tollgate replay access.log --report savings.html",
            "tollgate trace generate | tollgate replay - --rates 0.12,0.02",
            "tollgate replay access.log.2.gz access.log.1 --config tollgate.yaml --size 10GiB",
            "tollgate replay access.log --policy lru,gdsf-cost --size 10% --live"},

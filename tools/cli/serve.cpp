@@ -7,12 +7,15 @@
 
 #include "proxy/admin/admin_server.h"
 #include "tools/cli/command.h"
+#include "tools/cli/learned_file.h"
 
 namespace tollgate::cli {
 
 namespace {
 
 constexpr timespec drain_check_interval{.tv_sec = 0, .tv_nsec = 10'000'000};
+constexpr timespec save_check_interval{.tv_sec = 1, .tv_nsec = 0};
+constexpr std::chrono::minutes save_interval{5};
 
 sigset_t awaited_signals() {
   sigset_t signals;
@@ -21,7 +24,7 @@ sigset_t awaited_signals() {
   return signals;
 }
 
-/// Waits for a signal, for ever if there is no `timeout`. Returns whether it is an order to stop.
+/// Waits for a signal until the timeout. Returns whether it is an order to stop.
 bool told_to_stop(const timespec* timeout) {
   const sigset_t signals = awaited_signals();
   const int signal = sigtimedwait(&signals, nullptr, timeout);
@@ -55,18 +58,25 @@ void serve(const conf::Config& config, const net::Clock& clock) {
   spdlog::set_default_logger(spdlog::stderr_logger_mt("tollgate"));
   spdlog::set_pattern("%Y-%m-%d %H:%M:%S %l: %v");
 
-  server::Server proxy(config.server, clock);
+  LearnedFile learned(config.state_dir, config.server.cache.policy);
+  server::Options options = config.server;
+  options.cache.policy_options.learned = learned.text();
+  server::Server proxy(std::move(options), clock);
   std::optional<admin::AdminServer> admin;
   if (config.admin) admin.emplace(*config.admin, proxy);
   announce(proxy, admin);
 
-  while (!told_to_stop(nullptr)) {
+  for (net::Time last_save = clock.now(); !told_to_stop(&save_check_interval);) {
+    if (std::chrono::abs(clock.now() - last_save) < save_interval) continue;
+    learned.save(proxy.learned());
+    last_save = clock.now();
   }
   admin.reset();
   proxy.drain();
   spdlog::info("draining: finishing the requests under way; signal again to cut them");
   while (!proxy.drained() && !told_to_stop(&drain_check_interval)) {
   }
+  learned.save(proxy.learned());
   spdlog::info("stopped");
 }
 

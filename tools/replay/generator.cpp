@@ -1,6 +1,7 @@
 #include "tools/replay/generator.h"
 
 #include <algorithm>
+#include <deque>
 #include <vector>
 
 #include <fmt/format.h>
@@ -16,6 +17,7 @@ constexpr double first_second = 1'767'225'600;
 constexpr double largest_size = 0x1p40;
 constexpr std::size_t piece_size = 64 * std::size_t{1024};
 constexpr std::uint64_t clients = 200;
+constexpr std::size_t furthest_repeat = 100'000;
 
 /// Draws ranks from 0, with weights that fall as a power of the rank.
 class ZipfTable {
@@ -49,11 +51,14 @@ class Generator {
 
   void write_line(fmt::memory_buffer& text) {
     seconds_ += random_.exponential() / workload_.requests_per_second;
-    const Object object = choose();
+    const Object object = repeat_or_choose();
 
     // What is fixed about an object is drawn anew from its name, so that nothing need be kept.
     Random traits(scramble(workload_.seed) ^ scramble(object.number) ^ object.kind.front());
-    const std::size_t host = host_sizes_.draw(traits);
+    std::size_t host = host_sizes_.draw(traits);
+    if (object.cold && Random(object.number).uniform() < workload_.cold_hosts) {
+      host = workload_.hosts - 1 - host;
+    }
     const double size = std::clamp(static_cast<double>(workload_.median_size) *
                                        std::exp(workload_.size_spread * traits.normal()),
                                    1.0, largest_size);
@@ -71,7 +76,19 @@ class Generator {
     std::string_view kind = "data";
     std::uint64_t number = 0;
     std::uint64_t version = 0;
+    bool cold = false;
   };
+
+  /// The logarithm of how far back a repeat reaches is uniform.
+  Object repeat_or_choose() {
+    if (workload_.repeats == 0) return choose();
+    if (recent_.size() > furthest_repeat) recent_.pop_back();
+    if (recent_.empty() || random_.uniform() >= workload_.repeats) {
+      return recent_.emplace_front(choose());
+    }
+    const double reach = std::pow(static_cast<double>(recent_.size()), random_.uniform());
+    return recent_.emplace_front(recent_[static_cast<std::size_t>(reach) - 1]);
+  }
 
   Object choose() {
     if (random_.uniform() < workload_.drift) {
@@ -83,10 +100,10 @@ class Generator {
     }
     if (scan_left_ > 0) {
       --scan_left_;
-      return {.kind = "scan", .number = scan_next_++};
+      return {.kind = "scan", .number = scan_next_++, .cold = true};
     }
     if (random_.uniform() * (1 - workload_.scans) < workload_.one_time) {
-      return {.number = next_number_++};
+      return {.number = next_number_++, .cold = true};
     }
     Object& object = ranked_[popularity_.draw(random_)];
     if (random_.uniform() < workload_.changes) ++object.version;
@@ -112,6 +129,8 @@ class Generator {
   ZipfTable popularity_;
   ZipfTable host_sizes_;
   std::vector<Object> ranked_;
+  /// The latest first.
+  std::deque<Object> recent_;
   std::uint64_t next_number_ = 0;
   std::uint64_t scan_left_ = 0;
   std::uint64_t scan_next_ = 0;

@@ -20,9 +20,9 @@ constexpr std::string_view erase_line = "\r\033[K";
 
 Progress::Progress() : enabled_(isatty(STDERR_FILENO) == 1) {}
 
-void Progress::begin(std::string label) {
+void Progress::begin(std::string label, double share) {
   label_ = std::move(label);
-  show(0);
+  show(share);
 }
 
 void Progress::show(double share) {

@@ -13,7 +13,7 @@ class Progress {
   Progress& operator=(const Progress&) = delete;
   ~Progress() { clear(); }
 
-  void begin(std::string label);
+  void begin(std::string label, double share = 0);
   /// `share` runs from 0 to 1.
   void show(double share);
   void clear();

@@ -25,17 +25,6 @@ std::string counted(std::uint64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", grouped(std::to_string(count)), noun, count == 1 ? "" : "s");
 }
 
-std::string percentage(std::optional<double> ratio) {
-  return ratio ? fmt::format("{:.1f}%", *ratio * 100) : "-";
-}
-
-/// Cents, or as many more places as show four digits of a small bill.
-std::string dollars(double amount, double bill) {
-  const int places =
-      bill > 0 ? std::clamp(3 - static_cast<int>(std::floor(std::log10(bill))), 2, 8) : 2;
-  return '$' + grouped(fmt::format("{:.{}f}", amount, places));
-}
-
 bool has_free_allowance(const cost::SharedTariff& tariff) {
   return tariff->rate().per_byte > 0 &&
          std::ranges::any_of(tariff->tiers, [&](const cost::Tier& tier) {
@@ -43,7 +32,23 @@ bool has_free_allowance(const cost::SharedTariff& tariff) {
          });
 }
 
-std::string summary(const Trace& trace, double bill) {
+Json or_null(std::optional<double> value) {
+  return value ? Json(*value) : Json();
+}
+
+}  // namespace
+
+std::string format_percentage(std::optional<double> ratio) {
+  return ratio ? fmt::format("{:.1f}%", *ratio * 100) : "-";
+}
+
+std::string format_dollars(double amount, double bill) {
+  const int places =
+      bill > 0 ? std::clamp(3 - static_cast<int>(std::floor(std::log10(bill))), 2, 8) : 2;
+  return '$' + grouped(fmt::format("{:.{}f}", amount, places));
+}
+
+std::string format_summary(const Trace& trace, double bill) {
   std::string text = fmt::format(
       "{} for {} ({}) on {}\n", counted(trace.requests.size(), "request"),
       counted(trace.objects, "object"), conf::format_size(static_cast<double>(trace.unique_bytes)),
@@ -53,10 +58,10 @@ std::string summary(const Trace& trace, double bill) {
                         grouped(std::to_string(trace.lines - trace.requests.size())),
                         counted(trace.lines, "line"), describe_skipped(trace));
   }
-  return text + fmt::format("The bill with no cache is {}\n", dollars(bill, bill));
+  return text + fmt::format("The bill with no cache is {}\n", format_dollars(bill, bill));
 }
 
-std::string notes(const Experiment& experiment, const std::vector<Result>& results) {
+std::string format_notes(const Experiment& experiment, const std::vector<Result>& results) {
   std::string text;
   if (std::ranges::count(results, "bound", &Result::policy) > 0) {
     text += "bound is a ceiling that no policy of that size can pass, even knowing the future.\n";
@@ -70,16 +75,10 @@ std::string notes(const Experiment& experiment, const std::vector<Result>& resul
   return text.empty() ? text : '\n' + text;
 }
 
-Json or_null(std::optional<double> value) {
-  return value ? Json(*value) : Json();
-}
-
-}  // namespace
-
 std::string format_table(const Experiment& experiment, const std::vector<Result>& results) {
   static constexpr std::string_view row = "{:<10} {:<10} {:>7} {:>7} {:>7} {:>7} {:>13}\n";
   const double bill = results.front().bill_usd;
-  std::string text = summary(experiment.trace, bill) + '\n';
+  std::string text = format_summary(experiment.trace, bill) + '\n';
   text += fmt::format(row, "Cache", "Policy", "Hits", "Bytes", "Delay", "Cost", "Saved");
   for (const Result& result : results) {
     const bool starts_group =
@@ -87,11 +86,12 @@ std::string format_table(const Experiment& experiment, const std::vector<Result>
     if (starts_group && &result != results.data()) text += '\n';
     const std::string size =
         result.policy == "proxy" ? "-" : conf::format_size(static_cast<double>(result.capacity));
-    text += fmt::format(row, starts_group ? size : "", result.policy, percentage(result.hit_ratio),
-                        percentage(result.byte_hit_ratio), percentage(result.delay_saving_ratio),
-                        percentage(result.cost_saving_ratio), dollars(result.saved_usd, bill));
+    text += fmt::format(
+        row, starts_group ? size : "", result.policy, format_percentage(result.hit_ratio),
+        format_percentage(result.byte_hit_ratio), format_percentage(result.delay_saving_ratio),
+        format_percentage(result.cost_saving_ratio), format_dollars(result.saved_usd, bill));
   }
-  return text + notes(experiment, results);
+  return text + format_notes(experiment, results);
 }
 
 std::string format_json(const Experiment& experiment, const std::vector<Result>& results) {

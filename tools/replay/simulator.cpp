@@ -117,4 +117,11 @@ Result simulate(const Experiment& experiment, std::string_view policy, std::uint
   return tally.result(std::string(policy), capacity);
 }
 
+Result simulate(const Experiment& experiment, policies::Policy& policy, std::uint64_t capacity,
+                Progress& progress) {
+  Tally tally(experiment.pricing);
+  follow_policy(experiment, policy, capacity, tally, progress);
+  return tally.result({}, capacity);
+}
+
 }  // namespace tollgate::replay

@@ -14,4 +14,8 @@ inline constexpr auto yardsticks = std::to_array<std::string_view>({"infinite", 
 Result simulate(const Experiment& experiment, std::string_view policy, std::uint64_t capacity,
                 Progress& progress);
 
+/// The same with a policy that the caller made. The result has no name.
+Result simulate(const Experiment& experiment, policies::Policy& policy, std::uint64_t capacity,
+                Progress& progress);
+
 }  // namespace tollgate::replay

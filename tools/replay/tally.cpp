@@ -23,6 +23,7 @@ void Tally::add(const Request& request, double served) {
   }
   latency_.add(request.latency, served);
   cost_.add(pricing_.cost(request), served);
+  saved_by_host_[request.host] += pricing_.cost(request) * served;
 }
 
 void Tally::enter_month_of(double time) {
@@ -43,7 +44,8 @@ Result Tally::result(std::string policy, std::uint64_t capacity) const {
                 .hit_ratio = traffic_.requests.ratio(),
                 .byte_hit_ratio = traffic_.bytes.ratio(),
                 .delay_saving_ratio = latency_.ratio(),
-                .cost_saving_ratio = cost_.ratio()};
+                .cost_saving_ratio = cost_.ratio(),
+                .saved_by_host = saved_by_host_};
   for (const auto& [start, month] : months_) {
     for (std::size_t account = 0; account < month.size(); ++account) {
       const auto& [bytes, requests] = month[account];

@@ -10,7 +10,8 @@ namespace tollgate::replay {
 /// Adds up requests, and those of them that the cache served, into a Result.
 class Tally {
  public:
-  explicit Tally(const Pricing& pricing) : pricing_(pricing) {}
+  explicit Tally(const Pricing& pricing)
+      : pricing_(pricing), saved_by_host_(pricing.account_of_host.size()) {}
 
   /// `served` is 1 for a hit, 0 for a miss, or a share between.
   void add(const Request& request, double served);
@@ -41,6 +42,7 @@ class Tally {
   Traffic traffic_;
   Share latency_;
   Share cost_;
+  std::vector<double> saved_by_host_;
   /// By the start of each calendar month, in UTC, and then by account.
   std::map<double, std::vector<Traffic>> months_;
   std::vector<Traffic>* month_ = nullptr;

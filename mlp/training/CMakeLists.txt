@@ -1,0 +1,17 @@
+# Debian's CMake package for LibTorch asks for many more packages than these two libraries need.
+find_library(TORCH_CPU torch_cpu REQUIRED)
+find_library(TORCH_C10 c10 REQUIRED)
+
+add_executable(tollgate-train main.cpp)
+target_link_libraries(tollgate-train PRIVATE ${TORCH_CPU} ${TORCH_C10})
+
+# LibTorch is not instrumented, so a sanitizer could only raise false alarms here. With the same
+# flags in every preset, ccache compiles this slow file once.
+set(CMAKE_CXX_FLAGS_SANITIZE ${CMAKE_CXX_FLAGS_RELEASE})
+foreach(property COMPILE_OPTIONS LINK_OPTIONS)
+  get_target_property(options tollgate-train ${property})
+  if(options)
+    list(FILTER options EXCLUDE REGEX "sanitize")
+    set_property(TARGET tollgate-train PROPERTY ${property} ${options})
+  endif()
+endforeach()

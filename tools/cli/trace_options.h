@@ -1,0 +1,34 @@
+#pragma once
+
+#include "tools/cli/command.h"
+#include "tools/replay/experiment.h"
+#include "tools/replay/trace_reader.h"
+
+namespace tollgate::cli {
+
+/// Bytes, or a percentage of the trace's unique bytes.
+struct CacheSize {
+  std::uint64_t bytes = 0;
+  std::optional<double> percent;
+
+  static CacheSize parse(std::string_view text);
+  [[nodiscard]] std::uint64_t capacity(const replay::Trace& trace) const;
+};
+
+/// What `replay` and `train` share: TRACE, --top-domains and --lifetimes.
+struct TraceOptions {
+  /// `usually_from_trace` applies if --lifetimes is not given.
+  TraceOptions(const Arguments& arguments, bool usually_from_trace);
+
+  /// Reads the files as one trace, and prints its warnings.
+  replay::Trace read(const std::vector<std::string>& files, replay::Progress& progress) const;
+
+  void set_lifetimes(replay::Experiment& experiment) const;
+
+  std::vector<std::string> paths;
+  std::size_t most_hosts = replay::all_hosts;
+  bool lifetimes_from_trace;
+  std::chrono::duration<double> lifetime{replay::Experiment::default_lifetime};
+};
+
+}  // namespace tollgate::cli
