@@ -148,11 +148,9 @@ class Intake {
                                order_.stored->object->terms().freshness.serves_on_error(
                                    query_.directives, timing_.received);
     const auto span = rules::span_of(head_);
-    if (order_.stored && outdates(head_.status) &&
-        !(span && head_.status == 206 &&
-          rules::same_version(rules::as_whole(head_), stored_head()))) {
-      discard_stored();
-    }
+    const bool part_of_stored = order_.stored && span && head_.status == 206 &&
+                                rules::same_version(rules::as_whole(head_), stored_head());
+    if (order_.stored && outdates(head_.status) && !part_of_stored) discard_stored();
 
     if (!order_.fill.may_store() || query_.is_head() || stale_will_do) {
       decline(false);

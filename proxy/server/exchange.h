@@ -37,6 +37,10 @@ class Exchange final : public Responder, origin::Fetch::Requester {
  private:
   enum class Wait : std::uint8_t { nothing, shared_head, shared_range, disk };
 
+  /// After this many setbacks a request is no longer altered, and after one more it passes the
+  /// cache.
+  static constexpr int setbacks_with_parts = 2;
+
   void stop() override;
 
   void on_request(http::Request request) override;

@@ -31,12 +31,11 @@ ReadStep BodyReader::read() {
 }
 
 std::optional<ReadStep> BodyReader::read_run() {
-  const auto next = std::upper_bound(
-      run_.begin(), run_.end(), span_.begin,
-      [](std::uint64_t offset, const SharedPiece& piece) { return offset < piece->end(); });
+  const auto next = std::ranges::upper_bound(run_, span_.begin, {},
+                                             [](const SharedPiece& piece) { return piece->end(); });
   if (next == run_.end() || (*next)->offset > span_.begin) return {};
 
-  const SharedPiece piece = *next;
+  const SharedPiece& piece = *next;
   if (piece != recalled_ && piece->disk != nullptr) piece->referenced = piece->block() != nullptr;
   ReadStep step = read_piece(piece, piece->end());
   if (step.kind == Kind::damaged) run_.clear();
@@ -74,10 +73,8 @@ std::optional<ReadStep> BodyReader::read_feeds() {
       return ReadStep{.kind = Kind::end};
     }
     // A fetch of our own that broke is taken up again only from an origin that has served ranges.
-    if (found.kind == FeedKind::cut && next->own &&
-        !(next->fruitful && support == RangeSupport::honoured)) {
-      return ReadStep{.kind = Kind::cut};
-    }
+    const bool resumable = !next->own || (next->fruitful && support == RangeSupport::honoured);
+    if (found.kind == FeedKind::cut && !resumable) return ReadStep{.kind = Kind::cut};
     const bool still_ahead = found.kind == FeedKind::elsewhere && !next->fruitful;
     next = still_ahead ? std::next(next) : feeds_.erase(next);
   }

@@ -33,6 +33,8 @@ constexpr std::uint64_t congested_backlog = std::uint64_t{16} << 20;
 constexpr std::uint64_t full_backlog = std::uint64_t{48} << 20;
 constexpr auto hung_after = 2s;
 
+constexpr auto gathering_time = 4ms;
+constexpr std::uint64_t gathered_enough = std::uint64_t{1} << 20;
 constexpr auto tick_interval = 1s;
 constexpr std::size_t most_pending_uses = 100'000;
 constexpr auto rest_after_failure = 10s;
@@ -126,7 +128,9 @@ void Disk::enqueue(std::uint64_t weight, Addition add) {
   if (closed_) return;
   add(pending_);
   if (backlog_.fetch_add(weight) == 0) last_progress_ = Steady::now();
-  if (std::exchange(pending_.weight, pending_.weight + weight) == 0) to_write_.notify_one();
+  const std::uint64_t before = std::exchange(pending_.weight, pending_.weight + weight);
+  const bool now_enough = before < gathered_enough && pending_.weight >= gathered_enough;
+  if (before == 0 || now_enough || !pending_.tickets.empty()) to_write_.notify_one();
 }
 
 void Disk::write_file(Version version, SharedPiece piece) {
@@ -204,6 +208,10 @@ void Disk::run_writer() {
   for (auto next_tick = Steady::now() + tick_interval;;) {
     std::unique_lock lock(mutex_);
     to_write_.wait_until(lock, next_tick, [this] { return closing_ || pending_.weight > 0; });
+    // A transaction costs about the same for one object as for fifty.
+    to_write_.wait_for(lock, gathering_time, [this] {
+      return closing_ || !pending_.tickets.empty() || pending_.weight >= gathered_enough;
+    });
     const bool last_round = closing_;
     if (last_round || Steady::now() >= next_tick) {
       lock.unlock();

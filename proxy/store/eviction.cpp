@@ -122,13 +122,16 @@ void Holdings::remove_damaged(std::uint64_t hash, Piece& piece) {
 void Holdings::discard(std::uint64_t hash, std::uint64_t serial) {
   const std::scoped_lock lock(mutex_);
   Index::Access access = index_.open(hash);
-  if (Entry* entry = access.find_serial(serial)) remove(access, *entry);
+  if (Entry* entry = access.find_serial(serial)) {
+    remove(access, *entry);
+    mark_invalidation();
+  }
 }
 
 void Holdings::invalidate(std::uint64_t hash) {
   const std::scoped_lock lock(mutex_);
   Index::Access access = index_.open(hash);
-  const bool reaches_disk = disk_ && (loading_ || access.newest() != nullptr);
+  const bool reaches_disk = loading_ || access.newest() != nullptr;
   if (loading_) {
     if (invalidated_while_loading_.size() < most_early_invalidations)
       invalidated_while_loading_.insert(hash);
@@ -136,7 +139,11 @@ void Holdings::invalidate(std::uint64_t hash) {
     while (Entry* entry = access.newest()) remove(access, *entry);
     access.unlist_all();
   }
-  if (!reaches_disk) return;
+  if (reaches_disk) mark_invalidation();
+}
+
+void Holdings::mark_invalidation() {
+  if (!disk_) return;
   last_invalidation_ = std::make_shared<Ticket>(net::Waker());
   disk_->await_writes(last_invalidation_);
 }

@@ -107,7 +107,7 @@ void Feed::drop_pieces(std::uint64_t slowest) {
   for (; first != held_.end() && std::next(first) != held_.end(); ++first) {
     const bool too_much =
         position_ - first->piece->end() > longest_lag_ || loose_bytes_ > most_loose_bytes;
-    if (first->piece->end() > slowest && !(keeping_ == Keeping::recent && too_much)) break;
+    if (first->piece->end() > slowest && (keeping_ != Keeping::recent || !too_much)) break;
     if (first->loose) loose_bytes_ -= first->piece->size;
   }
   held_.erase(held_.begin(), first);

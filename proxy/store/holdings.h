@@ -108,6 +108,7 @@ class Holdings {
   void remove(Index::Access& access, Entry& entry, Piece& piece);
   void remove_damaged(std::uint64_t hash, Piece& piece);
   void retire(Piece& piece);
+  void mark_invalidation();
   SharedObject share(Object object);
   void set_head(Entry& entry, SharedObject object, std::string_view host);
   bool give_file(const Version& version, const SharedPiece& piece);

@@ -38,9 +38,8 @@ struct Entry {
 
   /// The first piece that ends after `offset`.
   [[nodiscard]] auto piece_after(std::uint64_t offset) const {
-    return std::upper_bound(
-        pieces.begin(), pieces.end(), offset,
-        [](std::uint64_t wanted, const SharedPiece& piece) { return wanted < piece->end(); });
+    return std::ranges::upper_bound(pieces, offset, {},
+                                    [](const SharedPiece& piece) { return piece->end(); });
   }
 };
 

@@ -122,7 +122,8 @@ bool Store::find_parts(Index::Access& access, const Asker& asker, Lookup& lookup
       if (!asker.may_join_parts || asker.query.directives.only_if_cached) return false;
       const auto [feed, end] = survey.feed_at(rest.begin);
       // Until a fetch is answered, the version may yet turn out to be gone.
-      if (feed && asker.may_wait && (lookup.seat = take_seat(feed, asker.alarm))) return false;
+      if (feed && asker.may_wait) lookup.seat = take_seat(feed, asker.alarm);
+      if (lookup.seat) return false;
       auto follower = feed ? Follower::of(feed, rest.begin, asker.alarm.waker()) : std::nullopt;
       if (!follower) {
         auto [gap, own] = survey.claim(*holdings_, rest, asker.alarm);
@@ -149,7 +150,8 @@ void Store::arrange_fetch(Index::Access& access, const Asker& asker, Lookup& loo
   const bool insists = query.directives.no_cache || query.directives.max_age == rules::Seconds(0);
   if (sociable && asker.may_wait && !insists && !in_background) {
     for (const auto& feed : access.feeds()) {
-      if (feed->version == 0 && (lookup.seat = take_seat(feed, asker.alarm))) return;
+      if (feed->version == 0) lookup.seat = take_seat(feed, asker.alarm);
+      if (lookup.seat) return;
     }
   }
 

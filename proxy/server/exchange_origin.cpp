@@ -1,0 +1,176 @@
+// Exchange: going to the origin, for a fetch or a tunnel.
+
+#include "proxy/rules/conditional.h"
+#include "proxy/rules/partial.h"
+#include "proxy/server/exchange.h"
+
+namespace tollgate::server {
+
+namespace {
+
+using Purpose = origin::Order::Purpose;
+using rules::Reason;
+
+/// Browsers keep idle tunnels open for minutes, and should not hold up a shutdown.
+constexpr net::Duration tunnel_idle_timeout_in_drain{5000};
+
+}  // namespace
+
+origin::Route Exchange::route_to(const net::Endpoint& endpoint) const {
+  return origin::Route::to(endpoint, services_.options.origins, record_.client.is_loopback());
+}
+
+origin::Order Exchange::order_for(store::Fill fill) const {
+  const bool narrow = fill.feed()->shared && setbacks_ < setbacks_with_parts &&
+                      rules::first_of_several(query_->request.headers.find("Range").value_or(""));
+  return {.query = query_,
+          .route = route_to(query_->url.endpoint),
+          .fill = std::move(fill),
+          .purpose = narrow ? Purpose::first_range : Purpose::forward};
+}
+
+origin::Order Exchange::order_for(store::GapFill gap) const {
+  origin::Order order = order_for(std::move(gap.fill));
+  order.purpose = Purpose::gap;
+  order.stored = std::move(gap.version);
+  order.gap = gap.gap;
+  return order;
+}
+
+void Exchange::fetch(store::Lookup lookup) {
+  wait(Wait::nothing);
+  record_.forwarded = lookup.miss;
+  origin::Order order = lookup.gap
+                            ? order_for(std::move(*lookup.gap))
+                            : order_for(lookup.fill ? std::move(*lookup.fill) : store::Fill());
+  held_ = std::move(lookup.held);
+  if (held_) order.stored = held_->version;
+  follower_ = order.fill.may_store() ? std::move(lookup.follower)
+                                     : store::Follower::of(order.fill.feed(), 0, alarm_.waker());
+  purpose_ = order.purpose;
+  fetch_ = &services_.fetcher.start(std::move(order), this);
+}
+
+bool Exchange::on_upload(std::string_view bytes) {
+  return fetch_ != nullptr && fetch_->upload(bytes);
+}
+
+void Exchange::on_upload_end(const http::Headers& trailers) {
+  if (fetch_ != nullptr) fetch_->finish_upload(trailers);
+}
+
+void Exchange::on_interim(http::Response response) {
+  services_.origin.sign(response);
+  channel_.send_interim(response);
+}
+
+void Exchange::on_answer(origin::Answer answer) {
+  if (answer.kind == origin::Answer::Kind::unusable) {
+    // Unless the object has changed, the same altered request would only get the same answer.
+    const bool changed = purpose_ == Purpose::gap && (answer.status < 400 || answer.status == 412);
+    if (!changed) setbacks_ = std::max(setbacks_, setbacks_with_parts - 1);
+    start_over();
+    return;
+  }
+  record_.origin = answer.peer.ip;
+  record_.origin_status = answer.status;
+  record_.detail = answer.refusal;
+  record_.stored = answer.version && answer.refusal == Reason::none;
+  if (answer.kind == origin::Answer::Kind::confirmed) {
+    record_.source = purpose_ == Purpose::gap ? Source::origin : Source::revalidation;
+    answer.head.content_length = held_->head.content_length;
+    follower_.reset();
+    store::Held held = *std::exchange(held_, std::nullopt);
+    serve(std::move(answer.head), std::move(held.selection), std::move(held.reader));
+  } else if (!rules::is_outage(answer.status) || !serve_stale_on_error()) {
+    serve_response(std::move(answer));
+  }
+}
+
+void Exchange::serve_response(origin::Answer answer) {
+  record_.source = Source::origin;
+  const bool ousts_a_copy = !query_->request.is_safe() || held_ || setbacks_ > 0;
+  held_.reset();
+  store::Store& store = services_.origin.store;
+  store::BodyReader reader =
+      answer.version ? store.open(asker(), *answer.version) : store::BodyReader(alarm_, {});
+  reader.follow(*std::exchange(follower_, std::nullopt), true);
+
+  // Once the client knows of a change, not even a crash may bring the old copy back.
+  if (ousts_a_copy && answer.refusal != Reason::disk_behind &&
+      record_.forwarded != Reason::disk_failure)
+    ticket_ = store.await_invalidations(alarm_);
+
+  rules::Selection selection{.spans = {answer.span}};
+  if (answer.version && query_->bypass == Reason::none &&
+      (answer.status == 200 || purpose_ == Purpose::first_range)) {
+    answer.head = rules::as_whole(std::move(answer.head));
+    selection = rules::select_range(query_->request, answer.head);
+  } else if (answer.version && answer.status == 206) {
+    answer.head.content_length = answer.span.size();
+  }
+  serve(std::move(answer.head), std::move(selection), std::move(reader));
+}
+
+bool Exchange::serve_stale_on_error() {
+  if (!held_ || purpose_ == Purpose::gap ||
+      !held_->version.object->terms().freshness.serves_on_error(query_->directives, now())) {
+    return false;
+  }
+  record_.source = Source::stale;
+  record_.detail = Reason::stale_if_error;
+  follower_.reset();
+  serve(*std::exchange(held_, std::nullopt));
+  return true;
+}
+
+void Exchange::on_fetch_ended(const std::optional<rules::Failure>& failure) {
+  fetch_ = nullptr;
+  if (!failure) return;
+  if (reply_) {
+    // The reader finds the cut for itself, after the bytes that did arrive.
+    if (record_.source == Source::origin) record_.detail = failure->reason;
+  } else if (rules::describe(failure->reason).status < 500 || !serve_stale_on_error()) {
+    fail(*failure);
+  }
+}
+
+// Tunnels
+
+void Exchange::connect(const net::Endpoint& endpoint) {
+  const origin::Route route = route_to(endpoint);
+  if (!route.trusted && !services_.options.access.tunnels_to(endpoint.port)) {
+    fail({Reason::port_forbidden, endpoint.to_string()});
+    return;
+  }
+  record_.forwarded = Reason::method;
+  record_.rate = route.rate;
+  dialer_ = services_.origin.connector.connect(route, [this](origin::Connection connection) {
+    if (const auto* failure = std::get_if<rules::Failure>(&connection)) {
+      fail(*failure);
+    } else {
+      open_tunnel(http::make_response(200),
+                  std::move(std::get<net::Owned<net::Stream>>(connection)));
+    }
+  });
+}
+
+void Exchange::on_upgrade(http::Response response, net::Owned<net::Stream> stream) {
+  follower_.reset();
+  open_tunnel(std::move(response), std::move(stream));
+}
+
+void Exchange::open_tunnel(http::Response head, net::Owned<net::Stream> origin) {
+  record_.source = Source::tunnel;
+  record_.origin = origin->peer().ip;
+  record_.finished = true;
+  stamp(head);
+  tunnel_ = net::spawn<Tunnel>(channel_.surrender(head), std::move(origin),
+                               services_.options.tunnel_idle_timeout, [this] { channel_.close(); });
+}
+
+void Exchange::on_drain() {
+  if (tunnel_) tunnel_->shorten_idle_timeout(tunnel_idle_timeout_in_drain);
+}
+
+}  // namespace tollgate::server

@@ -1,0 +1,102 @@
+// Exchange: sending the response.
+
+#include "proxy/http/date.h"
+#include "proxy/server/error_page.h"
+#include "proxy/server/exchange.h"
+
+namespace tollgate::server {
+
+namespace {
+
+using Step = store::ReadStep::Kind;
+using rules::Reason;
+
+}  // namespace
+
+void Exchange::serve(store::Held held) {
+  const rules::Seconds age = held.version.object->terms().freshness.age(now());
+  held.head.headers.add("Age", std::to_string(age.count()));
+  serve(std::move(held.head), std::move(held.selection), std::move(held.reader));
+}
+
+void Exchange::serve(http::Response head, rules::Selection selection, store::BodyReader reader) {
+  if (services_.json_log != nullptr) record_.identify(*query_, head, selection.spans);
+  reply_.emplace(std::move(head), std::move(selection), std::move(reader));
+  wait(ticket_ ? Wait::disk : Wait::nothing, services_.options.disk_timeout);
+  relay();
+}
+
+void Exchange::relay() {
+  if (!reply_ || (ticket_ && !ticket_->done())) return;
+  if (std::exchange(ticket_, nullptr)) wait(Wait::nothing);
+  while (!channel_.congested() && follow(reply_->read())) {
+  }
+}
+
+/// Returns whether to read on.
+bool Exchange::follow(store::ReadStep step) {
+  if (step.kind == Step::recall) {
+    wait(Wait::disk, services_.options.disk_timeout);
+    return false;
+  }
+  wait(step.kind == Step::wait_behind ? Wait::shared_range : Wait::nothing,
+       services_.options.shared_range_timeout);
+  // The head waits for the first piece, so that damage to it can still be put right in full.
+  if (record_.status == 0 && step.kind == Step::damaged && query_->bypass == Reason::none) {
+    start_over();
+    return false;
+  }
+  if (record_.status == 0) {
+    http::Response head = reply_->take_head();
+    stamp(head);
+    channel_.send_head(std::move(head));
+  }
+
+  switch (step.kind) {
+    case Step::data: channel_.send_content(std::move(step.slice)); return true;
+    case Step::gap:
+      services_.fetcher.start(order_for(reply_->reader().take_gap()), nullptr);
+      return true;
+    case Step::damaged: return true;
+    case Step::end:
+      record_.finished = true;
+      channel_.finish(reply_->reader().trailers());
+      return false;
+    case Step::cut:
+      if (record_.source != Source::origin) record_.detail = Reason::object_changed;
+      channel_.cut();
+      return false;
+    case Step::wait:
+    case Step::wait_behind:
+    case Step::recall: break;
+  }
+  return false;
+}
+
+void Exchange::stamp(http::Response& head) {
+  record_.status = head.status;
+  if (services_.log != nullptr)
+    record_.content_type = head.headers.find("Content-Type").value_or("");
+  services_.origin.sign(head);
+  head.headers.append_element("Cache-Status", record_.cache_status());
+}
+
+void Exchange::answer_alone(http::Response head, std::string_view content) {
+  record_.finished = true;
+  head.headers.add("Date", http::format_date(std::chrono::floor<rules::Seconds>(now())));
+  stamp(head);
+  respond(channel_, std::move(head), content, record_.method == "HEAD");
+}
+
+void Exchange::fail(const rules::Failure& failure) {
+  record_.detail = failure.reason;
+  if (record_.status != 0) {
+    channel_.cut();
+    return;
+  }
+  if (failure.reason != Reason::not_cached) channel_.refuse_more_requests();
+  ErrorPage page = make_error_page(failure, record_.url);
+  answer_alone(std::move(page.head), page.html);
+}
+
+}  // namespace tollgate::server
