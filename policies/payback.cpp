@@ -38,6 +38,7 @@ class Payback final : public Policy {
 
   /// A request is counted when it is refused or inserted, so that it counts once either way.
   bool admit(const Use& use, std::uint64_t shortfall) override {
+    count_last_hit();
     if (shortfall == 0 || reviews_.count() == 0 || rent_ == 0) return true;
     const Observer::Sighting sighting = sight_stranger(use);
     if (is_worth_storing(sighting.profile, use, shortfall)) return true;
@@ -47,30 +48,33 @@ class Payback final : public Policy {
   }
 
   void insert(Slot slot, const Use& use) override {
+    count_last_hit();
     const Observer::Sighting sighting = sight_stranger(use);
     count_miss(sighting);
     settle(slot, sighting.profile, use);
   }
 
   void restore(Slot slot, const Use& last_use, std::uint32_t requests) override {
+    count_last_hit();
     settle(slot, observer_.reconstruct(last_use, requests), last_use);
   }
 
-  /// The resident keeps its place until it is reviewed or comes up for eviction.
+  /// A hit is counted one call late, so that its resident is fetched from memory meanwhile.
   void touch(Slot slot, const Use& use) override {
-    Resident& resident = residents_[slot];
-    resident.price = price_of(use);
-    const Observer::Sighting sighting = observer_.sight(resident.profile.past, use, model_.scale());
-    resident.profile = sighting.profile;
-    count(sighting);
+    __builtin_prefetch(&residents_[slot].profile);
+    __builtin_prefetch(&residents_[slot].price);
+    count_last_hit();
+    last_hit_ = {.slot = slot, .use = use};
   }
 
   void erase(Slot slot) override {
+    count_last_hit();
     residents_[slot].profile.past.outdated = true;
     release(slot);
   }
 
   void evict(std::uint64_t bytes, double /*now*/, std::vector<Slot>& victims) override {
+    count_last_hit();
     for (std::uint64_t freed = 0; freed < bytes && reviews_.count() > 0;) {
       const auto [victim, yield] = choose_victim();
       if (rent_ == 0) rent_ = yield;
@@ -86,7 +90,7 @@ class Payback final : public Policy {
   }
 
   [[nodiscard]] std::size_t footprint() const override {
-    return sizeof(Resident) + Ranking::footprint + ReviewOrder::footprint + sizeof(History::Bucket);
+    return sizeof(Resident) + Ranking::footprint + ReviewOrder::footprint + History::footprint;
   }
 
  private:
@@ -95,6 +99,11 @@ class Payback final : public Policy {
     Profile profile;
     float price = 0;
     Ranking::Place place;
+  };
+
+  struct Hit {
+    Slot slot = 0;
+    Use use;
   };
 
   struct Candidate {
@@ -114,6 +123,17 @@ class Payback final : public Policy {
   void count(const Observer::Sighting& sighting) {
     observer_.count(sighting);
     model_.record(sighting.profile, sighting.reused, observer_.now());
+  }
+
+  /// The resident keeps its place until it is reviewed or comes up for eviction.
+  void count_last_hit() {
+    if (!last_hit_) return;
+    Resident& resident = residents_[last_hit_->slot];
+    const Observer::Sighting sighting = observer_.sight(resident.profile.past, last_hit_->use, model_.scale());
+    resident.profile = sighting.profile;
+    resident.price = price_of(last_hit_->use);
+    last_hit_.reset();
+    count(sighting);
   }
 
   /// Misses pay for the training and the reviews, so that hits stay cheap.
@@ -137,7 +157,7 @@ class Payback final : public Policy {
     resident = {.size = use.size, .profile = profile, .price = price_of(use)};
     reviews_.add(slot, use.size);
     model_.widen_scale(reviews_.count());
-    history_.grow_towards(reviews_.count());
+    history_.grow_for(reviews_.count());
     resident.place = ranking_.add(slot, use.size, outlook_of(resident));
   }
 
@@ -179,6 +199,7 @@ class Payback final : public Policy {
   Ranking ranking_;
   ReviewOrder reviews_;
   std::vector<Resident> residents_;
+  std::optional<Hit> last_hit_;
   /// The usual yield of a victim: what space earns at the margin.
   float rent_ = 0;
 };

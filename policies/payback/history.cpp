@@ -19,8 +19,8 @@ float worth_remembering(const Past& past, std::uint32_t now) {
 
 History::History() : buckets_(least_buckets) {}
 
-void History::grow_towards(std::size_t buckets) {
-  if (buckets_.size() >= buckets) return;
+void History::grow_for(std::size_t residents) {
+  if (buckets_.size() * sizeof(Bucket) >= residents * footprint) return;
   const std::size_t new_bit = std::bit_floor(buckets_.size());
   Bucket& split = buckets_[buckets_.size() - new_bit];
   Bucket& added = buckets_.emplace_back();

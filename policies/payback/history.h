@@ -16,10 +16,13 @@ class History {
   /// Even a tiny cache gains from remembering this much.
   static constexpr std::size_t least_buckets = 8192;
 
+  /// Bytes for each resident, beyond that least size.
+  static constexpr std::size_t footprint = sizeof(Bucket) * 7 / 8;
+
   History();
 
-  /// Adds one bucket if there are fewer than `buckets`.
-  void grow_towards(std::size_t buckets);
+  /// Adds one bucket if the table is smaller than this many residents allow.
+  void grow_for(std::size_t residents);
 
   /// Null if it is not remembered. Valid until the next change.
   [[nodiscard]] Past* find(std::uint32_t tag);

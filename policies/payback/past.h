@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 #include <cstdint>
 
@@ -14,8 +15,10 @@ using Magnitude = std::uint8_t;
 
 inline constexpr float steps_per_doubling = 8;
 
+/// Reads the logarithm off the exponent and the first three bits of the fraction, which is quick.
 inline Magnitude magnitude_of(float quantity) {
-  return static_cast<Magnitude>(std::min(255.0F, steps_per_doubling * std::log2(1 + quantity)));
+  const auto steps = (std::bit_cast<std::uint32_t>(1 + quantity) - std::bit_cast<std::uint32_t>(1.0F)) >> 20;
+  return static_cast<Magnitude>(std::min(steps, 255U));
 }
 
 inline float doublings(Magnitude magnitude) {

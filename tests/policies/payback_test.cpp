@@ -187,7 +187,7 @@ TEST_CASE("the history is bounded, and loses nothing as it grows") {
   constexpr std::size_t places = History::least_buckets * std::tuple_size_v<History::Bucket>;
   CHECK(static_cast<double>(before) == Approx(places).epsilon(0.01));
   CHECK(history.find(tag_of(offered - 1)) != nullptr);
-  for (std::uint32_t step = 0; step < offered; ++step) history.grow_towards(20'000);
+  for (std::uint32_t step = 0; step < offered; ++step) history.grow_for(20'000);
   CHECK(remembered() == before);
 }
 
