@@ -129,7 +129,8 @@ class Payback final : public Policy {
   void count_last_hit() {
     if (!last_hit_) return;
     Resident& resident = residents_[last_hit_->slot];
-    const Observer::Sighting sighting = observer_.sight(resident.profile.past, last_hit_->use, model_.scale());
+    const Observer::Sighting sighting =
+        observer_.sight(resident.profile.past, last_hit_->use, model_.scale());
     resident.profile = sighting.profile;
     resident.price = price_of(last_hit_->use);
     last_hit_.reset();

@@ -17,7 +17,8 @@ inline constexpr float steps_per_doubling = 8;
 
 /// Reads the logarithm off the exponent and the first three bits of the fraction, which is quick.
 inline Magnitude magnitude_of(float quantity) {
-  const auto steps = (std::bit_cast<std::uint32_t>(1 + quantity) - std::bit_cast<std::uint32_t>(1.0F)) >> 20;
+  const auto steps =
+      (std::bit_cast<std::uint32_t>(1 + quantity) - std::bit_cast<std::uint32_t>(1.0F)) >> 20;
   return static_cast<Magnitude>(std::min(steps, 255U));
 }
 

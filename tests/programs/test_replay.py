@@ -92,7 +92,7 @@ def test_progress_is_drawn_on_a_terminal(trace):
     (["--size", "-1%"], "percentage"), (["--rates", "free"], "--rates: 'free'"),
     (["--top-domains", "0"], "from 1"), (["--lifetimes", "5"], "duration"),
     (["--live", "--policy", "bound"], "only be simulated"), (["--proxy", "3128"], "host and port"),
-    (["--live", "--proxy", "127.0.0.1:1"], "together")])
+    (["--window", "wide"], "or say forecast"), (["--live", "--proxy", "127.0.0.1:1"], "together")])
 def test_wrong_usage_is_refused_before_the_trace_is_read(arguments, advice):
     assert advice in tollgate("replay", "missing.log", *arguments, status=2).stderr
 
@@ -164,3 +164,12 @@ def test_generated_workloads_have_the_shape_asked_for():
 def test_drift_replaces_the_popular_objects():
     rows = generated("--objects", 100, "--drift", 0.1, "--one-time", 0, "--scans", 0)
     assert not {row[6] for row in rows[:1000]} & {row[6] for row in rows[-1000:]}
+
+
+def test_repeats_come_soon_and_sites_gather_the_popular_objects():
+    urls = [row[6] for row in generated("--one-time", 1, "--scans", 0, "--repeats", 0.4)]
+    assert len(set(urls)) / len(urls) == pytest.approx(0.6, abs=0.02)
+    assert sum(url in urls[max(0, at - 10):at] for at, url in enumerate(urls)) > 0.1 * len(urls)
+
+    counts = collections.Counter(row[6] for row in generated("--sites", 1, "--hosts", 100))
+    assert {url.split("/")[2] for url, _ in counts.most_common(20)} == {"store-1.example"}

@@ -29,7 +29,7 @@ replay::Workload read_workload(const Arguments& arguments) {
   arguments.read("--scan-sets", workload.scan_sets, parse_count, 1, most_objects);
   arguments.read("--changes", workload.changes, parse_number, 0, 1);
   arguments.read("--repeats", workload.repeats, parse_number, 0, 1);
-  arguments.read("--cold-hosts", workload.cold_hosts, parse_number, 0, 1);
+  arguments.read("--sites", workload.sites, parse_number, 0, 1);
   arguments.read("--median-size", workload.median_size, conf::parse_size);
   arguments.read("--size-spread", workload.size_spread, parse_number, 0, 5);
   arguments.read("--rate", workload.requests_per_second, parse_number, 0.001, 1e6);
@@ -73,8 +73,8 @@ Command generate_command() {
            {"--scan-sets", "N", help("Data sets to scan; 1 makes a loop", usual.scan_sets)},
            {"--changes", "X", help("Chance that a popular object has changed", usual.changes)},
            {"--repeats", "X", help("Share of requests that repeat a recent one", usual.repeats)},
-           {"--cold-hosts", "X",
-            help("Chance that a one-time or scanned object is on a quiet host", usual.cold_hosts)},
+           {"--sites", "X",
+            help("Chance that an object's host follows its popularity", usual.sites)},
            {"--median-size", "SIZE",
             help("Sizes are log-normal",
                  conf::format_size(static_cast<double>(usual.median_size)))},

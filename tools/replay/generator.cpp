@@ -56,8 +56,9 @@ class Generator {
     // What is fixed about an object is drawn anew from its name, so that nothing need be kept.
     Random traits(scramble(workload_.seed) ^ scramble(object.number) ^ object.kind.front());
     std::size_t host = host_sizes_.draw(traits);
-    if (object.cold && Random(object.number).uniform() < workload_.cold_hosts) {
-      host = workload_.hosts - 1 - host;
+    if (Random site(object.number); site.uniform() < workload_.sites) {
+      const double place = object.obscurity * site.uniform();
+      host = static_cast<std::size_t>(place * static_cast<double>(workload_.hosts));
     }
     const double size = std::clamp(static_cast<double>(workload_.median_size) *
                                        std::exp(workload_.size_spread * traits.normal()),
@@ -76,7 +77,8 @@ class Generator {
     std::string_view kind = "data";
     std::uint64_t number = 0;
     std::uint64_t version = 0;
-    bool cold = false;
+    /// Its rank as a share of all ranks, or 1 if it has none.
+    double obscurity = 1;
   };
 
   /// The logarithm of how far back a repeat reaches is uniform.
@@ -100,12 +102,14 @@ class Generator {
     }
     if (scan_left_ > 0) {
       --scan_left_;
-      return {.kind = "scan", .number = scan_next_++, .cold = true};
+      return {.kind = "scan", .number = scan_next_++};
     }
     if (random_.uniform() * (1 - workload_.scans) < workload_.one_time) {
-      return {.number = next_number_++, .cold = true};
+      return {.number = next_number_++};
     }
-    Object& object = ranked_[popularity_.draw(random_)];
+    const std::size_t rank = popularity_.draw(random_);
+    Object& object = ranked_[rank];
+    object.obscurity = static_cast<double>(rank + 1) / static_cast<double>(ranked_.size());
     if (random_.uniform() < workload_.changes) ++object.version;
     return object;
   }

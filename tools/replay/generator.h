@@ -28,8 +28,8 @@ struct Workload {
   double changes = 0.002;
   /// The share of requests that repeat an earlier one, most often a recent one.
   double repeats = 0;
-  /// The chance that a one-time or scanned object is on a host that has few popular ones.
-  double cold_hosts = 0;
+  /// The chance that an object shares its host with others about as popular, as on a web site.
+  double sites = 0;
   std::uint64_t median_size = 32 * std::uint64_t{1024};
   /// The standard deviation of the logarithm of the size.
   double size_spread = 1.6;

@@ -19,8 +19,8 @@ using policies::Forecaster;
 constexpr auto windows =
     std::to_array<std::size_t>({0, 10, 30, 100, 300, 1000, 2000, 4000, 6000, 8000, 10'000});
 constexpr std::size_t most_patterns = 2048;
-constexpr float first_step = 0.8F;
-constexpr float momentum = 0.8F;
+/// Small weights fit the quirks of the lessons less, and leave more nodes able to learn.
+constexpr float shrinkage = 0.03F;
 
 /// The first layer is random, and the rest 0, which predicts the same for every object.
 mlp::Weights untrained_weights(const mlp::Layout& layout, policies::Random& random) {
@@ -64,7 +64,6 @@ mlp::Weights train_payback(std::span<const Lesson> lessons, std::size_t rounds,
   const mlp::Layout layout = policies::payback_layout();
   policies::Random random(1);
   mlp::Weights weights = untrained_weights(layout, random);
-  std::vector<float> velocity(weights.size());
   for (std::size_t round = 0; round < rounds; ++round) {
     progress.begin(fmt::format("round {} of {}", round + 1, rounds));
     const Lesson& lesson = lessons[random.below(lessons.size())];
@@ -72,10 +71,9 @@ mlp::Weights train_payback(std::span<const Lesson> lessons, std::size_t rounds,
         policies::make_payback({.learned = mlp::encode(layout, weights), .seed = round});
     simulate(lesson.experiment, *policy, lesson.capacity, progress);
     const mlp::Weights learned = mlp::decode(layout, policy->learned());
-    const float step = first_step * (1 - (static_cast<float>(round) / static_cast<float>(rounds)));
+    const float step = 1 - (static_cast<float>(round) / static_cast<float>(rounds));
     for (std::size_t index = 0; index < weights.size(); ++index) {
-      velocity[index] = (momentum * velocity[index]) + learned[index] - weights[index];
-      weights[index] += step * velocity[index];
+      weights[index] += step * (learned[index] - ((1 + shrinkage) * weights[index]));
     }
   }
   // Four places are finer than one step of learning, and halve the file.

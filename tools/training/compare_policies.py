@@ -24,7 +24,7 @@ WORKLOADS = {"usual": "",
              "fast drift": f"--drift 1 --objects 300 --zipf 0.5 {PLAIN}",
              "uniform": f"--zipf 0 --drift 0 {PLAIN}",
              "repeats": "--repeats 0.6 --one-time 0.9 --scans 0",
-             "changes": "--changes 0.3 --cold-hosts 0.8 --hosts 200"}
+             "changes": "--changes 0.3 --sites 0.8 --hosts 200"}
 
 # Cost-saving ratios by policy.
 Case = dict[str, float]

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from programs import ROOT, generate, run
 
-WORKLOADS = 120
-ROUNDS = 600
+WORKLOADS = 80
+ROUNDS = 200
 
 
 def varied_workload(seed: int) -> str:
@@ -22,13 +22,13 @@ def varied_workload(seed: int) -> str:
         return between(0, most) if draw() < chance else 0
 
     return (f"--seed {seed} --requests {int(10 ** between(4.2, 4.8))} "
-            f"--objects {int(10 ** between(3.3, 4.7))} --hosts {int(10 ** between(0.5, 3))} "
+            f"--objects {int(10 ** between(3.3, 4.7))} --hosts {int(10 ** between(1, 3.5))} "
             f"--zipf {between(0.4, 1.2):.2f} --drift {sometimes(0.8, 0.7) ** 2:.3f} "
             f"--one-time {sometimes(0.8, 0.5):.2f} --scans {sometimes(0.4, 0.4):.2f} "
             f"--scan-length {int(10 ** between(1.5, 3.5))} --scan-sets {int(10 ** between(0, 2))} "
-            f"--changes {sometimes(0.7, 0.2) ** 2:.4f} --repeats {sometimes(0.8, 0.6):.2f} "
-            f"--cold-hosts {sometimes(0.7, 1):.2f} --median-size {int(10 ** between(3.3, 5.7))} "
-            f"--size-spread {between(0.8, 2):.2f}")
+            f"--changes {sometimes(0.7, 0.2) ** 2:.4f} --repeats {sometimes(0.8, 0.4):.2f} "
+            f"--sites {min(1, sometimes(0.8, 2)):.2f} "
+            f"--median-size {int(10 ** between(3.3, 5.7))} --size-spread {between(0.8, 2):.2f}")
 
 
 def train_forecaster(scratch: Path, output: Path) -> None:
