@@ -29,7 +29,9 @@ Fetch::Fetch(Context& context, Order order, Requester* requester, std::function<
 
 void Fetch::stop() {
   // The origin may have acted on a request that it never answered.
-  if (!answered_ && !query_.request.is_safe()) context_.store.invalidate(query_.key);
+  if (!answered_ && trip_ && trip_->has_sent() && !query_.request.is_safe()) {
+    context_.store.invalidate(query_.key);
+  }
   demand_changed_.cancel();
   if (disk_check_) disk_check_->cancel();
   trip_.reset();

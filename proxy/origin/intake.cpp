@@ -19,11 +19,16 @@ bool outdates(int status) {
   return (status < 400 && status != 304) || status == 404 || status == 410;
 }
 
+/// Whether it concerns this client's credentials, and says nothing against what is stored.
+bool is_personal(Reason refusal) {
+  return refusal == Reason::authorization || refusal == Reason::credentials;
+}
+
 /// Whether the next response for the URL is likely to be refused too, whoever asks.
 bool is_lasting(Reason refusal, int status) {
-  const bool passing =
-      status >= 500 || status == 304 || status == 412 || status == 416 || status == 429;
-  return !passing && refusal != Reason::authorization && refusal != Reason::credentials;
+  const bool passing = rules::is_transient(status) || status == 304 || status == 401 ||
+                       status == 403 || status == 412 || status == 416;
+  return !passing && !is_personal(refusal);
 }
 
 class Intake {
@@ -94,14 +99,17 @@ class Intake {
   }
 
   void decline(bool lasting) {
-    answer_.span = {
-        .end = head_.has_body ? head_.content_length.value_or(rules::ByteRange::open_end) : 0};
+    // A part's own length shows a cut even where the framing cannot.
+    const auto span = head_.has_body ? rules::span_of(head_) : rules::ByteRange{0, 0};
+    answer_.span = {.end = span ? span->size()
+                                : head_.content_length.value_or(rules::ByteRange::open_end)};
     order_.fill.decline(answer_.span, lasting);
   }
 
   void give_up() {
     answer_.kind = Answer::Kind::unusable;
-    order_.fill.abort(store::Ending::failed);
+    order_.fill.abort(rules::is_transient(answer_.status) ? store::Ending::failed
+                                                          : store::Ending::uncacheable);
   }
 
   void take_confirmation() {
@@ -117,7 +125,7 @@ class Intake {
     if (object) {
       order_.fill.refresh(query_, order_.stored->serial, std::move(*object));
     } else {
-      discard_stored();
+      if (!is_personal(answer_.refusal)) discard_stored();
       order_.fill.decline({0, 0}, false);
     }
   }
@@ -135,6 +143,8 @@ class Intake {
     head_ = rules::freshened(stored_head(), rules::as_whole(head_).headers);
     if (auto object = judge(head_); object && object->terms().divisible) {
       publish(std::move(*object), *span);
+    } else if (is_personal(answer_.refusal)) {
+      publish(store::Object(std::string(order_.stored->object->packed())), *span);
     } else {
       discard_stored();
       give_up();
@@ -144,15 +154,13 @@ class Intake {
   void take_response() {
     for (const std::string& key : rules::invalidated_keys(query_, head_)) store_.invalidate(key);
     if (rules::stands_for_get(query_, head_)) store_.enlist(order_.fill, query_);
-    const bool stale_will_do = order_.stored && rules::is_outage(head_.status) &&
-                               order_.stored->object->terms().freshness.serves_on_error(
-                                   query_.directives, timing_.received);
+    const bool spares_stored = order_.stored && !outdates(head_.status);
     const auto span = rules::span_of(head_);
     const bool part_of_stored = order_.stored && span && head_.status == 206 &&
                                 rules::same_version(rules::as_whole(head_), stored_head());
     if (order_.stored && outdates(head_.status) && !part_of_stored) discard_stored();
 
-    if (!order_.fill.may_store() || query_.is_head() || stale_will_do) {
+    if (!order_.fill.may_store() || query_.is_head() || spares_stored) {
       decline(false);
     } else if (auto object = head_.status == 206 ? judge_part(span.has_value()) : judge(head_)) {
       publish(std::move(*object), *span);

@@ -38,6 +38,9 @@ class RoundTrip final : public net::Actor, net::Stream::Handler {
   bool upload(std::string_view bytes);
   void finish_upload(const http::Headers& trailers);
 
+  /// Whether the origin may have seen the request.
+  [[nodiscard]] bool has_sent() const { return parser_.has_value(); }
+
   void pause();
   void resume();
 

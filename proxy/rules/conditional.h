@@ -7,6 +7,11 @@ namespace tollgate::rules {
 /// The errors that a stale response may stand in for (RFC 5861, 4).
 bool is_outage(int status);
 
+/// Whether the same request may well get a better answer in a moment.
+inline bool is_transient(int status) {
+  return status >= 500 || status == 429;
+}
+
 bool has_validator(const http::Headers& response);
 
 /// Whether the request carries If-None-Match or If-Modified-Since.

@@ -71,10 +71,19 @@ Verdict judge(const Query& query, const http::Response& response, const Timing& 
   // A query string may be a signature that expires, so the origin is asked every time.
   const bool may_guess = !query.url.has_query();
 
-  Terms terms{.freshness = Freshness::of(headers, directives, timing, may_guess,
-                                         response.status == 200 ? query.lifetime : std::nullopt),
-              .varies_on = fmt::to_string(fmt::join(headers.elements("Vary"), ",")),
+  const auto fixed = response.status == 200 ? query.lifetime : std::nullopt;
+  std::vector<std::string_view> varies_on = headers.elements("Vary");
+  // Many servers compress for the clients that ask, and do not say so.
+  if (headers.contains("Content-Encoding") && !headers.lists("Vary", "Accept-Encoding")) {
+    varies_on.emplace_back("Accept-Encoding");
+  }
+
+  Terms terms{.freshness = Freshness::of(headers, directives, timing, may_guess, fixed),
+              .fixed_lifetime = fixed,
+              .varies_on = fmt::to_string(fmt::join(varies_on, ",")),
               .open_to = audience_of(directives, states_lifetime(headers, directives)),
+              .same_origin_only = !query.request.headers.contains("Origin") &&
+                                  !headers.contains("Access-Control-Allow-Origin"),
               .divisible = is_divisible(response)};
   terms.variant = variant_of(query.request.headers, terms.varies_on);
   if (const auto languages = headers.elements("Content-Language");

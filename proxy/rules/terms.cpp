@@ -45,12 +45,19 @@ bool differ_only_in_language(std::string_view varies_on, std::string_view left,
 
 bool Terms::suits(const Query& query) const {
   if (query.credentials > open_to || (loopback_only && !query.client_on_loopback)) return false;
+  if (same_origin_only && query.request.headers.contains("Origin")) return false;
   if (varies_on.empty()) return true;
   const std::string wanted = variant_of(query.request.headers, varies_on);
   // The origin has this language, and would pick it for anyone who likes it best (RFC 9111, 4.1).
   return wanted == variant ||
          (!language.empty() && favourite_language(query.request.headers) == language &&
           differ_only_in_language(varies_on, wanted, variant));
+}
+
+bool Terms::is_replaced_by(const Terms& newer, const Query& query) const {
+  if (varies_on == newer.varies_on) return variant == newer.variant;
+  if (same_origin_only && query.request.headers.contains("Origin")) return false;
+  return variant_of(query.request.headers, varies_on) == variant;
 }
 
 std::string variant_of(const http::Headers& request, std::string_view varies_on) {

@@ -10,7 +10,9 @@ namespace tollgate::rules {
 /// To whom, and until when, a stored response may be served.
 struct Terms {
   Freshness freshness;
-  /// The names in its Vary field, as a list.
+  /// The operator's override that `freshness` was worked out under.
+  std::optional<Seconds> fixed_lifetime;
+  /// The names in its Vary field, as a list, and Accept-Encoding if it is encoded.
   std::string varies_on;
   /// What the request that fetched it said for those names; see `variant_of`.
   std::string variant;
@@ -20,11 +22,17 @@ struct Terms {
   Credentials open_to = Credentials::none;
   /// It came from an address that only loopback clients may reach.
   bool loopback_only = false;
+  /// It was fetched with no Origin field and has no CORS fields. S3 does not say `Vary: Origin`
+  /// then, though it would have answered a browser differently.
+  bool same_origin_only = false;
   /// See `is_divisible`.
   bool divisible = false;
 
   /// Whether this is the response that the request would get, leaving its age aside.
   [[nodiscard]] bool suits(const Query& query) const;
+
+  /// Whether a response with the terms `newer`, fetched for `query`, takes this one's place.
+  [[nodiscard]] bool is_replaced_by(const Terms& newer, const Query& query) const;
 };
 
 /// Equal for two requests exactly when they match on the listed fields (RFC 9111, 4.1).

@@ -66,9 +66,11 @@ void Exchange::on_interim(http::Response response) {
 
 void Exchange::on_answer(origin::Answer answer) {
   if (answer.kind == origin::Answer::Kind::unusable) {
-    // Unless the object has changed, the same altered request would only get the same answer.
-    const bool changed = purpose_ == Purpose::gap && (answer.status < 400 || answer.status == 412);
-    if (!changed) setbacks_ = std::max(setbacks_, setbacks_with_parts - 1);
+    // Short of a change or a passing error, the same altered request would get the same answer.
+    const bool may_differ =
+        rules::is_transient(answer.status) ||
+        (purpose_ == Purpose::gap && (answer.status < 400 || answer.status == 412));
+    if (!may_differ) setbacks_ = std::max(setbacks_, setbacks_with_parts - 1);
     start_over();
     return;
   }

@@ -10,6 +10,7 @@ namespace {
 using Kind = ReadStep::Kind;
 
 constexpr int most_fruitless_searches = 6;
+constexpr int most_gap_attempts = 3;
 constexpr std::size_t most_feeds = 16;
 
 }  // namespace
@@ -54,7 +55,7 @@ std::optional<ReadStep> BodyReader::read_run() {
 std::optional<ReadStep> BodyReader::read_feeds() {
   using FeedKind = Feed::Step::Kind;
   for (auto next = feeds_.begin(); next != feeds_.end();) {
-    const Feed::Step found = next->follower.read(span_.begin);
+    const Feed::Step found = next->follower.read(span_, next->own);
     const RangeSupport support = next->follower.feed().range_support;
     if (found.kind == FeedKind::data) {
       ReadStep step = read_piece(found.piece, found.position);
@@ -69,11 +70,15 @@ std::optional<ReadStep> BodyReader::read_feeds() {
       return ReadStep{.kind = behind ? Kind::wait_behind : Kind::wait};
     }
     if (found.kind == FeedKind::end && span_.end == ByteRange::open_end) {
-      trailers_ = next->follower.trailers();
+      if (next->own) trailers_ = next->follower.trailers();
       return ReadStep{.kind = Kind::end};
     }
-    // A fetch of our own that broke is taken up again only from an origin that has served ranges.
-    const bool resumable = !next->own || (next->fruitful && support == RangeSupport::honoured);
+    // A fetch of our own that broke is taken up again from an origin that has served ranges, and
+    // one that got no answer is tried again a few times.
+    const bool unanswered =
+        next->follower.feed().ending == Ending::failed && fruitless_searches_ < most_gap_attempts;
+    const bool resumable =
+        !next->own || unanswered || (next->fruitful && support == RangeSupport::honoured);
     if (found.kind == FeedKind::cut && !resumable) return ReadStep{.kind = Kind::cut};
     const bool still_ahead = found.kind == FeedKind::elsewhere && !next->fruitful;
     next = still_ahead ? std::next(next) : feeds_.erase(next);
@@ -92,6 +97,7 @@ std::optional<ReadStep> BodyReader::search() {
     Index::Access access = holdings.index().open(version.hash);
     // The entry may have been evicted, and begun again by another fetch.
     const Entry* entry = access.find([&version](const Entry& each) {
+      if (!each.divisible) return false;
       return each.serial == version.serial ||
              (each.object && each.object->key() == version.object->key() &&
               each.object->terms().variant == version.object->terms().variant &&
@@ -102,11 +108,15 @@ std::optional<ReadStep> BodyReader::search() {
     Survey survey(access, version, furthest_);
     run_ = survey.run(span_);
     if (!run_.empty()) return {};
-    if (auto feed = survey.feed_at(span_.begin).first) {
+    // A feed may still be holding the very piece that was found damaged.
+    const bool mending = damaged_.contains(span_.begin);
+    if (auto feed = mending ? nullptr : survey.feed_at(span_.begin).first) {
       follower = Follower::of(std::move(feed), span_.begin, alarm_->waker());
     }
     if (!follower) {
-      auto [gap, own] = survey.claim(holdings, span_, *alarm_);
+      auto [gap, own] = survey.claim(
+          holdings, {span_.begin, mending ? std::min(span_.end, damaged_.end) : span_.end},
+          *alarm_);
       gap_ = std::make_unique<GapFill>(std::move(gap));
       follower = std::move(own);
     }
@@ -120,9 +130,10 @@ ReadStep BodyReader::read_piece(const SharedPiece& piece, std::uint64_t end) {
   SharedBlock block = piece->block();
   const SharedTicket ticket = std::exchange(ticket_, nullptr);
   const bool was_recalled = std::exchange(recalled_, nullptr) == piece;
-  if (!block && was_recalled) {
-    block = ticket->block;
-    if (!block) return {.kind = Kind::damaged};
+  if (!block && was_recalled) block = ticket->block;
+  if (!block && (was_recalled || piece->revoked)) {
+    if (!piece->revoked) damaged_ = {piece->offset, piece->end()};
+    return {.kind = Kind::damaged};
   }
   if (!block) {
     recalled_ = piece;

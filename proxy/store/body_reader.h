@@ -18,7 +18,7 @@ struct ReadStep {
     recall,
     /// Start the fetch that `take_gap` gives, and read on.
     gap,
-    /// A stored piece could not be read. Reading on may fetch it again.
+    /// A stored piece could not be read, or was evicted. Reading on may fetch it again.
     damaged,
     end,
     cut,
@@ -31,7 +31,7 @@ struct ReadStep {
 };
 
 /// One client's way through one version of a body: through pieces in memory and on disk, and feeds
-/// that are arriving. It holds what it has found, so eviction cannot take that away.
+/// that are arriving. It holds what it has found, unless that can be fetched again.
 class BodyReader {
  public:
   /// What it takes to look for bytes in the store.
@@ -78,6 +78,7 @@ class BodyReader {
   net::Alarm* alarm_;
   Source source_;
   ByteRange span_{0, 0};
+  ByteRange damaged_{0, 0};
   Pieces run_;
   std::vector<Followed> feeds_;
   SharedTicket ticket_;

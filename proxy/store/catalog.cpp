@@ -85,14 +85,6 @@ std::uint64_t checksum_of(const PieceRow& row) {
   return checksum_of(row.id, row.entry, row.offset, row.size, row.body_size);
 }
 
-void move_database(const fs::path& from, const fs::path& to) {
-  for (const char* suffix : {"", "-wal"}) {
-    std::error_code ignored;  // There may be no journal.
-    fs::remove(to.string() + suffix, ignored);
-    fs::rename(from.string() + suffix, to.string() + suffix, ignored);
-  }
-}
-
 /// Reads a table from both ends, as far as the damage lets it.
 void copy_rows(const fs::path& damaged, const std::string& table, Statement& insert) {
   for (const char* direction : {"ASC", "DESC"}) {
@@ -147,18 +139,22 @@ void Catalog::salvage() {
   spdlog::error("the cache index {} is damaged; keeping what can still be read", file_.string());
   ++salvages_;
   connection_.reset();
-  const fs::path damaged = file_.string() + ".damaged";
-  move_database(file_, damaged);
-
-  Connection& fresh = connection();
-  execute(fresh.database.get(), "BEGIN");
-  copy_rows(damaged, "entries", fresh.put_entry);
-  copy_rows(damaged, "heads", fresh.put_head);
-  copy_rows(damaged, "pieces", fresh.put_piece);
-  execute(fresh.database.get(), "COMMIT");
-  std::error_code ignored;
-  fs::remove(damaged, ignored);
-  fs::remove(damaged.string() + "-wal", ignored);
+  const std::string rebuilt = file_.string() + ".new";
+  std::error_code ignored;  // If any of these fails, opening the file does too, and says why.
+  fs::remove(rebuilt, ignored);
+  fs::remove(rebuilt + "-wal", ignored);
+  {
+    Connection fresh(rebuilt);
+    execute(fresh.database.get(), "BEGIN");
+    copy_rows(file_, "entries", fresh.put_entry);
+    copy_rows(file_, "heads", fresh.put_head);
+    copy_rows(file_, "pieces", fresh.put_piece);
+    execute(fresh.database.get(), "COMMIT; PRAGMA wal_checkpoint(TRUNCATE)");
+  }
+  // The old file goes last, so a crash before this point loses nothing more.
+  fs::remove(file_.string() + "-wal", ignored);
+  fs::rename(rebuilt, file_, ignored);
+  connection();
 }
 
 void Catalog::apply(const Changes& changes) {

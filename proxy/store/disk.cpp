@@ -296,7 +296,7 @@ void Disk::note_failure(std::string_view problem) {
   }
 }
 
-std::vector<std::uint64_t> Disk::list_files() {
+std::optional<std::vector<std::uint64_t>> Disk::list_files() {
   std::vector<std::uint64_t> ids;
   std::error_code error;
   for (fs::recursive_directory_iterator item(folder_ / "pieces", error), end; !error && item != end;
@@ -313,7 +313,9 @@ std::vector<std::uint64_t> Disk::list_files() {
       fs::remove(item->path(), ignored);
     }
   }
-  return ids;
+  if (!error || (ids.empty() && error == std::errc::no_such_file_or_directory)) return ids;
+  note_failure(error.message());
+  return {};
 }
 
 void Disk::delete_orphan(std::uint64_t id) {

@@ -77,8 +77,9 @@ class Disk {
   std::error_code read_file(const Piece& piece, Block& block);
   /// Runs `work`, after a salvage if it meets damage. Returns whether it succeeded.
   bool with_catalog(const std::function<void(Catalog&)>& work);
-  /// The ids of all piece files. Whatever else is among them is deleted.
-  std::vector<std::uint64_t> list_files();
+  /// The ids of all piece files, unless a folder cannot be read. Whatever else is among them is
+  /// deleted.
+  std::optional<std::vector<std::uint64_t>> list_files();
   void delete_orphan(std::uint64_t id);
   void continue_from_turn(std::uint64_t turn);
 

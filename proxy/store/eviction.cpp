@@ -38,13 +38,15 @@ bool Holdings::reserve_disk(std::uint64_t bytes) {
 /// an evicted piece keeps its space for as long as a slow client holds it.
 bool Holdings::evict(std::uint64_t used, std::uint64_t bytes) {
   const std::uint64_t wanted = used + bytes;
-  if (wanted > capacity() + residents_.bytes()) return false;
   if (wanted <= capacity()) return true;
+  if (residents_.bytes() == 0 || wanted > capacity() + residents_.bytes() + head_bytes_)
+    return false;
 
   const std::uint64_t excess =
       std::min(wanted - low_watermark(capacity()), bytes + (2 * widest_watermark_gap));
   for (const auto& [entry, piece, size] : residents_.evict(excess, now())) {
     Index::Access access = index_.open(entry->hash);
+    if (entry->divisible) revoke(*piece);
     remove(access, *entry, *piece);
     ++evictions_;
   }
@@ -77,6 +79,16 @@ bool Holdings::cool(std::uint64_t bytes) {
   return dropped_any;
 }
 
+/// Frees a victim's space now. A reader that has yet to reach it can fetch it again; if it could
+/// keep it, one slow reader of a large object would have everything else evicted too.
+void Holdings::revoke(Piece& piece) {
+  const bool being_written = disk_ && piece.hot_slot == no_slot && piece.block();
+  if (piece.in_feed || being_written) return;
+  piece.revoked = true;
+  piece.set_block(nullptr);
+  if (disk_) disk_->delete_file(piece.id, piece.size);
+}
+
 /// A reader may still hold the piece. It reads the file, which goes when the last of them does.
 void Holdings::retire(Piece& piece) {
   piece.retired = true;
@@ -97,6 +109,7 @@ void Holdings::remove(Index::Access& access, Entry& entry) {
     disk_->forget_entry(entry.serial);
   }
   --objects_;
+  head_bytes_ -= footprint_of_head(entry);
   access.remove(entry);
 }
 

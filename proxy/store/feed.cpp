@@ -8,7 +8,15 @@ namespace {
 
 constexpr std::uint64_t most_loose_bytes = std::uint64_t{8} << 20;
 
+/// A follower may have this many bytes fetched on the way to each one that it wants.
+constexpr std::uint64_t pull_per_byte = 4;
+constexpr std::uint64_t most_wanted = std::uint64_t{1} << 60;
+
 }  // namespace
+
+Feed::~Feed() {
+  for (const Held& held : held_) held.piece->in_feed = false;
+}
 
 void Feed::set_writer(net::Waker writer) {
   const std::scoped_lock lock(mutex_);
@@ -26,6 +34,7 @@ void Feed::begin(ByteRange span, Keeping keeping, std::uint64_t longest_lag) {
 
 void Feed::add(SharedPiece piece) {
   const std::scoped_lock lock(mutex_);
+  piece->in_feed = true;
   held_.push_back({.piece = std::move(piece)});
 }
 
@@ -87,15 +96,20 @@ void Feed::notify_followers() {
 
 Feed::Demand Feed::demand() {
   const std::scoped_lock lock(mutex_);
-  if (places_.empty() && (!unattended || keeping_ == Keeping::unread)) {
-    state_ = State::cut;
-    return Demand::abandoned;
-  }
+  const bool only_way = keeping_ != Keeping::recent || range_support == RangeSupport::ignored;
+  bool wanted = unattended && keeping_ != Keeping::unread;
   std::uint64_t slowest = position_;
-  std::uint64_t fastest = unattended ? position_ : 0;
+  std::uint64_t fastest = wanted ? position_ : 0;
   for (const Place& place : places_) {
+    if (!only_way && place.offset > position_ + place.pull) continue;
+    wanted = true;
     slowest = std::min(slowest, place.offset);
     fastest = std::max(fastest, place.offset);
+  }
+  if (!wanted) {
+    state_ = State::cut;
+    notify_followers();
+    return Demand::abandoned;
   }
   if (keeping_ != Keeping::all) drop_pieces(slowest);
   writer_paused_ = position_ >= (keeping_ == Keeping::unread ? slowest : fastest) + read_ahead;
@@ -108,6 +122,7 @@ void Feed::drop_pieces(std::uint64_t slowest) {
     const bool too_much =
         position_ - first->piece->end() > longest_lag_ || loose_bytes_ > most_loose_bytes;
     if (first->piece->end() > slowest && (keeping_ != Keeping::recent || !too_much)) break;
+    first->piece->in_feed = false;
     if (first->loose) loose_bytes_ -= first->piece->size;
   }
   held_.erase(held_.begin(), first);
@@ -149,18 +164,19 @@ Follower::~Follower() {
   if (!feed_) return;
   const std::scoped_lock lock(feed_->mutex_);
   feed_->places_.erase(place_);
-  if (feed_->state_ == Feed::State::arriving && (feed_->places_.empty() || feed_->writer_paused_)) {
-    feed_->writer_.wake();
-  }
+  if (feed_->state_ == Feed::State::arriving) feed_->writer_.wake();
 }
 
-Feed::Step Follower::read(std::uint64_t offset) {
+Feed::Step Follower::read(ByteRange wanted, bool insists) {
+  const std::uint64_t offset = wanted.begin;
   using Kind = Feed::Step::Kind;
   Feed& feed = *feed_;
   const std::scoped_lock lock(feed.mutex_);
   if (offset < feed.available().begin || offset >= feed.span_.end) return {.kind = Kind::elsewhere};
 
   place_->offset = offset;
+  const std::uint64_t count = std::min({wanted.size(), feed.span_.end - offset, most_wanted});
+  place_->pull = largest_piece + (pull_per_byte * (insists ? most_wanted : count));
   place_->waiting = offset >= feed.position_;
   if (feed.writer_paused_ && feed.position_ < offset + Feed::read_ahead) feed.writer_.wake();
   if (!place_->waiting) {

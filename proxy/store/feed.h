@@ -60,6 +60,10 @@ class Feed {
   /// Until `begin`, the feed is expected to bring `span`.
   explicit Feed(ByteRange span = {}) : span_(span), position_(span.begin) {}
 
+  Feed(const Feed&) = delete;
+  Feed& operator=(const Feed&) = delete;
+  ~Feed();
+
   // Set by the store, under the shard's lock.
 
   /// A later request to the origin has a higher serial.
@@ -108,6 +112,8 @@ class Feed {
 
   struct Place {
     std::uint64_t offset = 0;
+    /// It keeps the fetch going only from this far ahead of it, or nearer.
+    std::uint64_t pull = largest_piece;
     net::Waker waker;
     bool waiting = true;
   };
@@ -147,8 +153,9 @@ class Follower {
   Follower& operator=(Follower&& other) noexcept;
   ~Follower();
 
-  /// Moves to `offset`, unless the answer is `elsewhere`.
-  Feed::Step read(std::uint64_t offset);
+  /// Moves to the start of `wanted`, unless the answer is `elsewhere`. One that `insists` keeps the
+  /// fetch going however far ahead it is.
+  Feed::Step read(ByteRange wanted, bool insists);
 
   [[nodiscard]] const Feed& feed() const { return *feed_; }
   /// After `end`.

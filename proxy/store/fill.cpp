@@ -124,6 +124,7 @@ void Fill::open_piece(std::size_t wanted) {
   }
   if (!block) {
     admitted_ = false;
+    feed_->unattended = false;
     if (mode_ == Mode::whole) give_up_storing();
     const std::uint64_t likely = end_ == ByteRange::open_end
                                      ? std::max(wanted, smallest_open_ended_block)

@@ -2,6 +2,7 @@
 
 #include "proxy/store/holdings.h"
 
+#include <cassert>
 #include <cstring>
 
 #include <spdlog/spdlog.h>
@@ -103,6 +104,10 @@ std::uint64_t Holdings::footprint_of_head(const Object& object) const {
   return object.footprint() + Index::footprint;
 }
 
+std::uint64_t Holdings::footprint_of_head(const Entry& entry) const {
+  return disk_ || !entry.object ? entry.disk_bytes : entry.object->charged();
+}
+
 std::uint64_t Holdings::footprint_of_piece(std::uint64_t size) const {
   return disk_ ? Disk::footprint_of_piece(size)
                : Piece::footprint_of(size) + residents_.footprint();
@@ -137,11 +142,16 @@ SharedObject Holdings::share(Object object) {
 }
 
 void Holdings::set_head(Entry& entry, SharedObject object, std::string_view host) {
+  head_bytes_ -= footprint_of_head(entry);
   entry.object = std::move(object);
-  if (!disk_) return;
+  if (!disk_) {
+    head_bytes_ += footprint_of_head(entry);
+    return;
+  }
   const auto size = static_cast<std::uint32_t>(entry.object->packed().size());
   disk_->refund(std::exchange(entry.disk_bytes, Disk::footprint_of_head(size)));
   disk_->charge(entry.disk_bytes);
+  head_bytes_ += entry.disk_bytes;
   disk_->record({.serial = entry.serial,
                  .hash = entry.hash,
                  .divisible = entry.divisible,
@@ -169,12 +179,12 @@ Holdings::Publication Holdings::publish(const rules::Query& query, Feed& feed, O
   if (!shared || (disk_ && !reserve_disk(head_size))) return {Reason::no_room};
 
   const auto replaced = [&](const Entry& entry) {
-    if (!entry.object) return terms.varies_on.empty() || entry.serial == feed.version;
-    const rules::Terms other = entry.object->terms();
-    return other.varies_on != terms.varies_on || other.variant == terms.variant ||
-           entry.serial == feed.version;
+    if (entry.serial == feed.version) return true;
+    return entry.object ? entry.object->terms().is_replaced_by(terms, query)
+                        : terms.varies_on.empty();
   };
   const auto same = [&](const Entry& entry) {
+    if (!entry.divisible || !terms.divisible) return false;
     return entry.serial == feed.version ||
            (entry.object && entry.object->key() == query.key && replaced(entry) &&
             rules::same_version(entry.object->head(), head));
@@ -206,7 +216,8 @@ void Holdings::refresh(const rules::Query& query, std::uint64_t serial, Object o
   const std::scoped_lock lock(mutex_);
   if (disk_ && disk_->refusal() == Reason::disk_behind) return;
   SharedObject shared = share(std::move(object));
-  const Index::Access access = index_.open(query.hash);
+  Index::Access access = index_.open(query.hash);
+  access.note_uncacheable(false);
   Entry* entry = access.find_serial(serial);
   if (entry != nullptr && shared) set_head(*entry, std::move(shared), query.url.endpoint.host);
 }
@@ -281,6 +292,7 @@ void Holdings::add_piece(const Version& version, const Appraisal& appraisal,
     retire(*piece);
     return;
   }
+  assert(entry->divisible);
   const double time = to_seconds(now());
   const std::uint64_t size = footprint_of_piece(piece->size) +
                              (piece->offset == 0 ? footprint_of_head(*version.object) : 0);
@@ -320,6 +332,7 @@ void Holdings::commit(const Version& version, const Appraisal& appraisal, const 
   }
   const double time = to_seconds(now());
   const std::uint64_t length = pieces.back()->end();
+  assert(!entry->divisible && entry->pieces.empty());
   entry->pieces.assign(pieces.begin(), pieces.end());
   residents_.add(
       *entry, *pieces.front(),

@@ -108,12 +108,14 @@ class Holdings {
   void remove(Index::Access& access, Entry& entry, Piece& piece);
   void remove_damaged(std::uint64_t hash, Piece& piece);
   void retire(Piece& piece);
+  void revoke(Piece& piece);
   void mark_invalidation();
   SharedObject share(Object object);
   void set_head(Entry& entry, SharedObject object, std::string_view host);
   bool give_file(const Version& version, const SharedPiece& piece);
   void add_piece(const Version& version, const Appraisal& appraisal, const SharedPiece& piece);
   [[nodiscard]] std::uint64_t footprint_of_head(const Object& object) const;
+  [[nodiscard]] std::uint64_t footprint_of_head(const Entry& entry) const;
   [[nodiscard]] std::uint64_t footprint_of_piece(std::uint64_t size) const;
 
   SharedBlock allocate_if_room(std::uint64_t capacity);
@@ -133,6 +135,8 @@ class Holdings {
   Residents residents_;
   HotSet hot_;
   std::uint64_t objects_ = 0;
+  /// What all heads take of the tier that the policy governs.
+  std::uint64_t head_bytes_ = 0;
   std::uint64_t evictions_ = 0;
   /// If this fills up, nothing that is being loaded can be trusted.
   std::unordered_set<std::uint64_t> invalidated_while_loading_;

@@ -22,13 +22,19 @@ std::string pack_terms(const rules::Terms& terms) {
   pack(packed, terms.freshness.if_error.count());
   pack(packed, terms.freshness.may_be_stale ? 1 : 0);
   pack(packed, terms.freshness.immutable ? 1 : 0);
+  pack(packed, terms.fixed_lifetime ? terms.fixed_lifetime->count() + 1 : 0);
   pack(packed, terms.varies_on);
   pack(packed, terms.variant);
   pack(packed, terms.language);
   pack(packed, static_cast<std::uint64_t>(terms.open_to));
   pack(packed, terms.loopback_only ? 1 : 0);
+  pack(packed, terms.same_origin_only ? 1 : 0);
   pack(packed, terms.divisible ? 1 : 0);
   return packed;
+}
+
+std::optional<rules::Seconds> optional_seconds(std::uint64_t packed) {
+  return packed == 0 ? std::nullopt : std::optional(rules::Seconds(packed - 1));
 }
 
 }  // namespace
@@ -64,11 +70,13 @@ rules::Terms Object::terms() const {
                         .if_error = rules::Seconds(in.number()),
                         .may_be_stale = in.number() != 0,
                         .immutable = in.number() != 0},
+          .fixed_lifetime = optional_seconds(in.number()),
           .varies_on = std::string(in.text()),
           .variant = std::string(in.text()),
           .language = std::string(in.text()),
           .open_to = static_cast<rules::Credentials>(in.number()),
           .loopback_only = in.number() != 0,
+          .same_origin_only = in.number() != 0,
           .divisible = in.number() != 0};
 }
 

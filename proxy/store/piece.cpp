@@ -24,7 +24,7 @@ class SpinLock {
 }  // namespace
 
 Piece::~Piece() {
-  if (disk != nullptr) disk->delete_file(id, size);
+  if (disk != nullptr && !revoked) disk->delete_file(id, size);
 }
 
 SharedBlock Piece::block() const {

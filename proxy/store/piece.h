@@ -49,8 +49,8 @@ class Block final : public net::Buffer {
 using SharedBlock = boost::intrusive_ptr<Block>;
 
 /// A run of a body's bytes, in memory, in a file, or both. Only the last piece of a Feed ever
-/// changes, and it only grows. Its file lasts as long as it does, so a reader that holds a piece
-/// can finish whatever is evicted.
+/// changes, and it only grows. Unless it is revoked, its file lasts as long as it does, so a reader
+/// can finish what has been removed.
 class Piece : public boost::intrusive_ref_counter<Piece> {
  public:
   Piece(std::uint64_t at, SharedBlock bytes) : offset(at), block_(std::move(bytes)) {}
@@ -87,9 +87,12 @@ class Piece : public boost::intrusive_ref_counter<Piece> {
   policies::Slot hot_slot = no_slot;
   /// It has left the store, and must not enter the hot set.
   bool retired = false;
+  /// It was evicted, and its bytes are gone.
+  std::atomic<bool> revoked = false;
 
   /// It was read since the hot set last considered it.
   std::atomic<bool> referenced = false;
+  std::atomic<bool> in_feed = false;
 
  private:
   /// A mutex would double the size of a piece, and this is held for a few instructions.

@@ -33,10 +33,13 @@ bool is_whole(std::span<const PieceRow> rows) {
 
 void Recovery::run() {
   const auto start = std::chrono::steady_clock::now();
-  // Without its index the cache is not touched, and stays out of use: its files may still be good.
+  // Without its index or its list of files, the cache is not touched, and stays out of use: its
+  // files may still be good.
   if (!disk_.with_catalog([this](Catalog& catalog) { read_catalog(catalog); })) return;
 
-  std::vector<std::uint64_t> files = disk_.list_files();
+  auto listed = disk_.list_files();
+  if (!listed) return;
+  std::vector<std::uint64_t>& files = *listed;
   std::ranges::sort(files);
   for (const std::uint64_t id : files)
     last_number_ = std::max(last_number_, id < highest_number ? id : 0);
@@ -50,8 +53,8 @@ void Recovery::run() {
   for (const std::uint64_t id : files) {
     if (!std::ranges::binary_search(kept_, id)) disk_.delete_orphan(id);
   }
-  files = {};
-  kept_ = {};
+  listed.reset();
+  kept_ = std::vector<std::uint64_t>();
   entries_ = std::vector<Found>();
   malloc_trim(0);
 }
@@ -176,6 +179,8 @@ void Recovery::restore_policy() {
                                  appraisal.use(row.offset, length, size, sane(row.last_use)),
                                  std::max(row.requests, 1U));
   }
+  for (const Found& found : entries_)
+    holdings_.head_bytes_ += found.entry != nullptr ? found.entry->disk_bytes : 0;
   holdings_.objects_ =
       std::ranges::count_if(entries_, [](const Found& found) { return found.entry != nullptr; });
 }

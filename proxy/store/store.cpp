@@ -97,8 +97,13 @@ void Store::examine(Index::Access& access, Entry& entry, const Asker& asker, Loo
   }
 
   const net::Time now = holdings_->now();
-  const rules::Freshness freshness = entry.object->terms().freshness;
-  if (freshness.satisfies(query.directives, now)) {
+  const rules::Terms terms = entry.object->terms();
+  const rules::Freshness& freshness = terms.freshness;
+  if (held.head.status == 200 && terms.fixed_lifetime != query.lifetime) {
+    // The operator's rule has changed since it was stored.
+    lookup.miss = Reason::stale;
+    arrange_fetch(access, asker, lookup);
+  } else if (freshness.satisfies(query.directives, now)) {
     lookup.miss = Reason::none;
   } else if (freshness.serves_while_revalidating(query.directives, now) && !query.is_head()) {
     lookup.miss = Reason::none;

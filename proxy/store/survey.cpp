@@ -6,7 +6,7 @@ namespace tollgate::store {
 
 namespace {
 
-/// Bounds the time under the lock, and what one reader holds against eviction: 8 GiB.
+/// Bounds the time under the lock.
 constexpr std::size_t longest_run = 8192;
 
 }  // namespace

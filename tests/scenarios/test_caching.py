@@ -254,3 +254,25 @@ def test_a_write_with_an_unknown_outcome_invalidates(proxy, origin):
     proxy.fetch(origin.url())
     assert proxy.fetch(origin.url(), method="POST").status == 502
     assert not proxy.fetch(origin.url()).is_hit
+
+
+def test_a_write_that_never_left_invalidates_nothing(proxy, origin):
+    origin.serve(response(headers={**FRESH, "Connection": "close"}))
+    proxy.fetch(origin.url())
+    origin.close()
+    assert proxy.fetch(origin.url(), method="POST").status == 502
+    assert proxy.fetch(origin.url()).is_hit
+
+
+@pytest.mark.parametrize("sent, extra", [
+    ({"Origin": "http://a.test"}, {"Access-Control-Allow-Origin": "*", "Vary": "Origin"}),
+    ({"Accept-Encoding": "gzip"}, {"Content-Encoding": "gzip"})])
+def test_origins_that_vary_without_always_saying_so(proxy, origin, sent, extra):
+    name, = sent
+    origin.serve(lambda received: response(b"special", {**FRESH, **extra}) if received[name]
+                 else response(b"plain", FRESH))
+    turns = [({}, b"plain"), (sent, b"special")]
+    for headers, body in (turns if name == "Origin" else turns[::-1]):
+        assert proxy.fetch(origin.url(), headers).body == body
+    assert [proxy.fetch(origin.url(), headers).is_hit for headers, _ in turns] == [True, True]
+    assert proxy.fetch(origin.url()).body == b"plain"

@@ -167,3 +167,19 @@ def test_an_unknown_format_is_refused_and_left_alone(start, bucket):
     before = contents()
     error = tollgate("serve", "--config", proxy.folder / "tollgate.yaml", status=1).stderr
     assert "format version 99" in error and contents() == before
+
+
+def test_a_lowered_limit_also_evicts_objects_held_only_in_part(start, bucket):
+    proxy = start()
+    for number in range(100):
+        bucket.headers["X-Pad"] = "a" * 2000
+        proxy.fetch(bucket.put(f"/{number}", 1000), spans_field((900, 1000)))
+    proxy.close()
+    assert 0 < start(disk="64KiB").stats()["disk_bytes"] <= 65536
+
+
+def test_a_lifetime_does_not_outlive_its_rule(start, bucket):
+    proxy, url = start([{"match": "*", "lifetime": "30d"}]), bucket.put("/a", 1000)
+    fill(proxy, [url])
+    proxy.close()
+    assert "fwd-status=304" in start(now=proxy.now + 86400).fetch(url)["Cache-Status"]

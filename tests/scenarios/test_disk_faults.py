@@ -229,3 +229,15 @@ def test_fifty_kills_under_load(start, bucket):
             for worker in workers:
                 worker.result()
     assert hits > 200
+
+
+def test_damage_to_a_piece_of_a_fetch_that_is_still_running(start, bucket):
+    proxy, url = start(), bucket.put("/a", 40 * MIB)
+    fast, slow = proxy.send(url), proxy.send(url)
+    reply = slow.read_head()
+    fast.read_head()
+    fast.read(25 * MIB)
+    proxy.await_stats(disk_backlog_bytes=0)
+    flip_bit(proxy.piece_files()[20], 0)
+    assert slow.read_body(reply).body == bucket.body(url)
+    assert bucket.sent[1:] == [(20 * MIB, 21 * MIB)]

@@ -80,16 +80,21 @@ def test_waiters_for_another_variant_share_a_fetch_of_their_own(proxy, origin):
     assert len(origin.requests) == 2
 
 
-def test_clients_of_a_stale_object_share_one_revalidation(proxy, origin):
+@pytest.mark.parametrize("refusals", [0, 1])
+def test_clients_of_a_stale_object_share_one_revalidation(proxy, origin, refusals):
     leader, server = lead(proxy, origin)
     server.send(response(headers={**FRESH, "ETag": '"a"', "Connection": "close"}))
     leader.read_response()
     proxy.advance(61)
+    for _ in range(refusals):
+        leader, server = lead(proxy, origin)
+        server.send(response(headers={"Connection": "close"}, status=403))
+        leader.read_response()
     leader, server = lead(proxy, origin)
     waiters = queue_up(proxy, origin, [{}] * 6)
     server.send(response(status=304))
     assert all(each.read_response().body == b"hello" for each in [leader, *waiters])
-    assert proxy.stats()["origin_requests"] == 2
+    assert proxy.stats()["origin_requests"] == 2 + refusals
 
 
 def test_the_fetch_outlives_the_client_that_started_it(proxy, origin):
@@ -119,6 +124,15 @@ def test_when_a_fetch_fails_one_waiter_takes_over(proxy, origin):
     assert leader.read_response().status == 502
     assert all(each.read_response().body == b"hello" for each in waiters)
     assert len(origin.requests) == 2
+
+
+def test_trailers_go_only_to_the_client_that_caused_the_fetch(proxy, origin):
+    leader, server = lead(proxy, origin)
+    waiter, = queue_up(proxy, origin, [{}])
+    server.send(head("HTTP/1.1 200 OK", {**FRESH, **CHUNKED}) + chunk(b"hello"))
+    replies = [(client, client.read_head()) for client in (leader, waiter)]
+    server.send(b"0\r\nAuthentication-Info: secret\r\n\r\n")
+    assert [len(client.read_body(reply).trailers) for client, reply in replies] == [1, 0]
 
 
 def test_a_cut_reaches_every_reader(proxy, origin):

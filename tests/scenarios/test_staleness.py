@@ -145,3 +145,24 @@ def test_the_json_log_has_ranges_identity_price_and_verdict(start_proxy, bucket)
         (lines[0]["object"], 1000, 0.25)}
     assert lines[0]["version"] == lines[2]["version"] != lines[3]["version"]
     assert lines[0]["url"].endswith("/a%22%5C%E9?")
+
+
+def test_a_background_fetch_stops_at_what_cannot_be_stored(start_proxy, bucket):
+    proxy = start_proxy(cache={"disk": "4MiB"})
+    bucket.headers["Cache-Control"] = "max-age=10, stale-while-revalidate=60"
+    proxy.fetch(bucket.put("/a", 1000))
+    proxy.advance(20)
+    assert len(proxy.fetch(bucket.put("/a", 32 << 20)).body) == 1000
+    proxy.settle()
+    assert proxy.stats()["origin_bytes"] < 6 << 20
+
+
+@pytest.mark.parametrize("passing", [
+    tagged("max-age=1", b"down", 503), response(headers={"Set-Cookie": "a=1"}, status=304)])
+def test_a_passing_answer_does_not_cost_the_stored_body(proxy, origin, passing):
+    origin.serve(response(b"old", {"ETag": '"old"'}))
+    proxy.fetch(origin.url())
+    origin.serve(passing)
+    proxy.fetch(origin.url())
+    origin.serve(response(status=304))
+    assert proxy.fetch(origin.url()).body == b"old"

@@ -5,6 +5,7 @@ import threading
 from support.wire import chunk, content, head, response
 
 MIB = 1 << 20
+FRESH = {"Cache-Control": "max-age=3600", "ETag": '"1"'}
 
 
 def resolve(field, length):
@@ -33,6 +34,21 @@ def parts_of(reply):
     assert closing == b"--\r\n"
     return [part(re.search("Content-Range: (.*)", fields.decode())[1].strip(), data)
             for fields, data in (section.split(b"\r\n\r\n", 1) for section in sections)]
+
+
+def read(proxy, bucket, url, *spans):
+    """Fetches ranges, or the whole, and checks every byte."""
+    reply, body = proxy.fetch(url, spans_field(*spans) if spans else {}), bucket.body(url)
+    if spans:
+        assert parts_of(reply) == [(begin, end, len(body), body[begin:end]) for begin, end in spans]
+    else:
+        assert (reply.status, reply.body) == (200, body)
+    return reply
+
+
+def partial(body, begin, end, headers=FRESH):
+    return response(body[begin:end],
+                    {**headers, "Content-Range": f"bytes {begin}-{end - 1}/{len(body)}"}, 206)
 
 
 class Bucket:
