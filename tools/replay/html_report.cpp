@@ -24,7 +24,7 @@ constexpr std::string_view head = R"(<!DOCTYPE html>
 <title>Tollgate replay</title>
 <style>
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2330; background: #fff;
-       max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
+       max-width: 78rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.5rem; overflow-wrap: anywhere }
 h2 { font-size: 1.15rem; margin-top: 2rem }
 p { white-space: pre-line }
@@ -35,8 +35,8 @@ figcaption { font-weight: 600 }
 svg text { font-size: 12px; fill: #556 }
 .legend span { display: inline-block; margin-right: 1rem }
 .wide { overflow-x: auto }
-table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .5rem; text-align: right; white-space: nowrap;
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .4rem; text-align: right; white-space: nowrap;
          border-bottom: 1px solid #e1e4ea }
 th:first-child { text-align: left; max-width: 18rem; overflow: hidden; text-overflow: ellipsis }
 tbody th { font-weight: 400 }
