@@ -4,6 +4,8 @@ find_library(TORCH_C10 c10 REQUIRED)
 
 add_executable(tollgate-train main.cpp)
 target_link_libraries(tollgate-train PRIVATE ${TORCH_CPU} ${TORCH_C10})
+# Clang, and so clang-tidy, cannot read the headers of LibTorch 1.13 as C++20.
+set_target_properties(tollgate-train PROPERTIES CXX_STANDARD 17)
 
 # LibTorch is not instrumented, so a sanitizer could only raise false alarms here. With the same
 # flags in every preset, ccache compiles this slow file once.

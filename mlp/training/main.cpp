@@ -58,8 +58,8 @@ at::Tensor forward(const Parameters& parameters, at::Tensor values) {
 /// and any other is undone and the rate falls. The teacher is distal: it judges the output after
 /// that is stretched to the range.
 Parameters fit(Parameters parameters, const at::Tensor& patterns, double target, double range) {
-  const auto error_of = [&](Parameters& candidate) {
-    for (at::Tensor& tensor : candidate) tensor.requires_grad_();
+  const auto error_of = [&](const Parameters& candidate) {
+    for (const at::Tensor& tensor : candidate) tensor.requires_grad_();
     const at::Tensor error =
         (forward(compacted(candidate), patterns) * range - target).square().mean();
     (error / (range * range)).backward();

@@ -109,7 +109,8 @@ def test_the_papers_experiment_runs_on_any_two_traces(tmp_path):
     (f"--objects 1000 --drift 0.5 {PLAIN}", -0.005),
     (f"--objects 1000 --zipf 0 --drift 0 {PLAIN}", -0.005)])
 def test_payback_holds_up_against_lru(tmp_path, workload, least_lead):
-    trace = generate(tmp_path / "trace", "--requests", 20_000, "--size-spread", 1,
+    # On a quarter of this, chance alone moves a uniform load's ratio by 0.005.
+    trace = generate(tmp_path / "trace", "--requests", 80_000, "--size-spread", 1,
                      *workload.split())
     lru, payback = savings(trace, "--policy", "lru,payback", "--size", "10%", "--rates", 0.09)
     assert payback - lru > least_lead
