@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cassert>
 #include <cmath>
 #include <cstdint>
 #include <numbers>
@@ -19,7 +20,11 @@ class Random {
   explicit Random(std::uint64_t seed) : state_(scramble(seed)) {}
 
   std::uint64_t next() { return scramble(state_ += 0x9e3779b97f4a7c15); }
-  std::uint64_t below(std::uint64_t limit) { return next() % limit; }
+
+  std::uint64_t below(std::uint64_t limit) {
+    assert(limit > 0);
+    return next() % limit;
+  }
 
   /// Above 0 and below 1.
   double uniform() { return (static_cast<double>(next() >> 12) + 0.5) * 0x1p-52; }
