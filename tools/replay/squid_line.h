@@ -26,6 +26,6 @@ struct SquidLine {
 std::optional<SquidLine> parse_squid_line(std::string_view line);
 
 /// The host of an absolute http or https URL, as written, without user or port.
-std::optional<std::string_view> host_of(std::string_view url);
+std::optional<std::string_view> host_of(std::string_view text);
 
 }  // namespace tollgate::replay
