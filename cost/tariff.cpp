@@ -12,6 +12,12 @@ Tariff Tariff::flat(double usd_per_gigabyte) {
   return {.name = "flat", .tiers = {{.usd_per_gigabyte = usd_per_gigabyte}}};
 }
 
+Tariff Tariff::flat(const Rate& rate) {
+  Tariff tariff = flat(rate.per_byte * gigabyte);
+  tariff.usd_per_million_requests = rate.per_request * million;
+  return tariff;
+}
+
 double Tariff::bill(const Usage& usage) const {
   double dollars = usage.requests * usd_per_million_requests / million;
   double position = baseline_bytes;

@@ -40,6 +40,7 @@ struct Tariff {
   double baseline_bytes = 0;
 
   static Tariff flat(double usd_per_gigabyte);
+  static Tariff flat(const Rate& rate);
 
   /// Dollars that a month's usage adds to the bill for the baseline.
   [[nodiscard]] double bill(const Usage& usage) const;

@@ -295,7 +295,7 @@ void Holdings::add_piece(const Version& version, const Appraisal& appraisal,
   assert(entry->divisible);
   const double time = to_seconds(now());
   const std::uint64_t size = footprint_of_piece(piece->size) +
-                             (piece->offset == 0 ? footprint_of_head(*version.object) : 0);
+                             (entry->pieces.empty() ? footprint_of_head(*version.object) : 0);
   entry->pieces.insert(entry->piece_after(piece->offset), piece);
   residents_.add(*entry, *piece, appraisal.use(piece->offset, piece->size, size, time));
   if (disk_) {

@@ -168,8 +168,8 @@ void Recovery::restore_policy() {
     if (piece == entry.pieces.end() || (*piece)->id != row.id) continue;
 
     const std::uint64_t length = entry.divisible ? row.size : row.body_size;
-    const std::uint64_t size =
-        holdings_.footprint_of_body(length) + (row.offset == 0 ? entry.disk_bytes : 0);
+    const std::uint64_t size = holdings_.footprint_of_body(length) +
+                               (piece == entry.pieces.begin() ? entry.disk_bytes : 0);
     const Appraisal appraisal{.hash = entry.hash,
                               .origin = found->host->origin,
                               .rate = found->host->rate,

@@ -123,7 +123,7 @@ def test_an_index_that_cannot_grow(start, bucket):
     assert [check(proxy, bucket, url) for url in urls][0]
 
 
-def test_a_disk_that_hangs_holds_up_no_request_for_good(start, bucket):
+def test_a_disk_that_hangs_holds_up_neither_requests_nor_the_exit(start, bucket):
     proxy, url = start(timeouts={"disk": "200ms"}), bucket.put("/a", 1000)
     check(proxy, bucket, url)
     large = bucket.put("/large", 80 * MIB)
@@ -134,8 +134,9 @@ def test_a_disk_that_hangs_holds_up_no_request_for_good(start, bucket):
             assert proxy.fetch(each).body == bucket.body(each)
         assert proxy.stats()["disk_backlog_bytes"] < 50 * MIB
     finally:
-        for kind in "reads", "writes":
-            proxy.order(kind, 0)
+        proxy.terminate()
+        proxy.killed = True
+    assert proxy.process.wait(30) == 1 and "does not answer" in proxy.output()
 
 
 def scribble(path, chance):

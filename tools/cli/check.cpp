@@ -113,10 +113,9 @@ void check(const Arguments& arguments) {
   const server::Options& options = config.server;
 
   const std::size_t rules = options.origins.rules.size();
-  std::string text = fmt::format(
-      "{} valid: {} origin rule{}, a cache of {}, policy {}\n",
-      file ? *file + " is" : "The defaults are", rules, rules == 1 ? "" : "s",
-      conf::format_size(static_cast<double>(options.cache.memory)), options.cache.policy);
+  std::string text = fmt::format("{} valid: {} origin rule{}, a cache of {}\n",
+                                 file ? *file + " is" : "The defaults are", rules,
+                                 rules == 1 ? "" : "s", describe_cache(options.cache));
   Json json = {{"valid", true}, {"warnings", config.warnings}, {"urls", Json::array()}};
   for (const std::string& url : urls) {
     const Finding finding = examine(url, options.origins);

@@ -36,6 +36,15 @@ conf::Config load_and_warn(const std::optional<std::string>& file) {
   return config;
 }
 
+std::string describe_cache(const store::Options& cache) {
+  const auto size = [](std::uint64_t bytes) {
+    return conf::format_size(static_cast<double>(bytes));
+  };
+  const std::string disk =
+      cache.disk == 0 ? "" : fmt::format(" and {} in {}", size(cache.disk), cache.folder.string());
+  return fmt::format("{} in memory{}, policy {}", size(cache.memory), disk, cache.policy);
+}
+
 void warn(std::string_view message) {
   fmt::print(stderr, "tollgate: warning: {}\n", message);
 }

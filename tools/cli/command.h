@@ -83,6 +83,9 @@ int run_command_line(const std::vector<Command>& commands, int count, const char
 /// Loads the file, or the defaults if there is none, and prints its warnings.
 conf::Config load_and_warn(const std::optional<std::string>& file);
 
+/// Such as "256 MiB in memory and 10 GiB in /var/lib/tollgate/cache, policy lru".
+std::string describe_cache(const store::Options& cache);
+
 void warn(std::string_view message);
 
 /// Writes to standard output, and throws if that fails.

@@ -56,6 +56,7 @@ struct Plan {
   std::vector<double> rates;
   std::optional<std::string> report;
   bool live = false;
+  bool has_config = false;
   std::optional<net::Endpoint> proxy;
 };
 
@@ -63,7 +64,8 @@ Plan::Plan(const Arguments& arguments)
     : config(conf::load_config(arguments.text("--config"))),
       traces(arguments, /*usually_from_trace=*/false),
       report(arguments.text("--report")),
-      live(arguments.has("--live")) {
+      live(arguments.has("--live")),
+      has_config(arguments.has("--config")) {
   arguments.exclude("--config", "--rates");
   arguments.exclude("--live", "--proxy");
 
@@ -107,9 +109,17 @@ Pricing price_hosts(const Trace& trace, const Plan& plan) {
     dealt.push_back(std::make_shared<cost::Tariff>(cost::Tariff::flat(rate)));
   }
   Pricing pricing;
+  std::map<std::pair<double, double>, cost::SharedTariff> logged;
   for (std::size_t rank = 0; rank < trace.hosts.size(); ++rank) {
-    pricing.add_host(dealt.empty() ? plan.config.server.origins.tariff_for(trace.hosts[rank])
-                                   : dealt[rank % dealt.size()]);
+    if (!dealt.empty()) {
+      pricing.add_host(dealt[rank % dealt.size()]);
+    } else if (const auto& rate = trace.logged_rates[rank]; rate && !plan.has_config) {
+      cost::SharedTariff& tariff = logged[{rate->per_byte, rate->per_request}];
+      if (!tariff) tariff = std::make_shared<cost::Tariff>(cost::Tariff::flat(*rate));
+      pricing.add_host(tariff);
+    } else {
+      pricing.add_host(plan.config.server.origins.tariff_for(trace.hosts[rank]));
+    }
   }
   return pricing;
 }
@@ -152,6 +162,7 @@ void run(const Arguments& arguments) {
   const Plan plan(arguments);
   Progress progress;
   const Trace trace = plan.traces.read(plan.traces.paths, progress);
+  if (plan.live || plan.proxy) require_whole_objects(trace, "a live replay");
   Experiment experiment{.trace = trace,
                         .pricing = price_hosts(trace, plan),
                         .policy_options = plan.config.server.cache.policy_options};
@@ -171,7 +182,7 @@ Command replay_command() {
       .summary = "Replay Squid or IRCache logs, and show what each policy would save",
       .parameters =
           {{"TRACE", "FILE",
-            "Logs in Squid's native format, plain or compressed; - is standard input"},
+            "Squid native logs or Tollgate's JSON logs, plain or compressed; - is standard input"},
            {"--policy", "LIST",
             fmt::format("Any of {}, {} (default: all)", fmt::join(policies::policy_names(), ", "),
                         fmt::join(yardsticks, ", "))},

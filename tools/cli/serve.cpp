@@ -1,6 +1,8 @@
 #include "tools/cli/serve.h"
 
+#include <condition_variable>
 #include <csignal>
+#include <thread>
 
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
@@ -32,11 +34,20 @@ bool told_to_stop(const timespec* timeout) {
   return signal == SIGTERM || signal == SIGINT;
 }
 
+/// Ends the process unless it is stopped first. A thread that is stuck on a disk cannot be joined.
+void exit_if_stuck(const std::stop_token& stop, net::Duration limit) {
+  std::mutex mutex;
+  std::unique_lock lock(mutex);
+  std::condition_variable_any().wait_for(lock, stop, limit, [] { return false; });
+  if (stop.stop_requested()) return;
+  spdlog::error("stopping without the disk, which does not answer");
+  std::_Exit(EXIT_FAILURE);
+}
+
 void announce(const server::Server& proxy, const std::optional<admin::AdminServer>& admin) {
   const server::Options& options = proxy.options();
-  spdlog::info("cache of {} in memory, policy {}, {} worker{}",
-               conf::format_size(static_cast<double>(options.cache.memory)), options.cache.policy,
-               options.workers, options.workers == 1 ? "" : "s");
+  spdlog::info("cache of {}, {} worker{}", describe_cache(options.cache), options.workers,
+               options.workers == 1 ? "" : "s");
   if (options.access_log) spdlog::info("access log at {}", options.access_log->string());
   if (admin) spdlog::info("admin on http://{}", admin->address().to_string());
   for (const net::SocketAddress& address : proxy.addresses()) {
@@ -61,6 +72,7 @@ void serve(const conf::Config& config, const net::Clock& clock) {
   LearnedFile learned(config.state_dir, config.server.cache.policy);
   server::Options options = config.server;
   options.cache.policy_options.learned = learned.text();
+  std::jthread watchdog;  // Outlives the proxy, whose destructor waits for the disk.
   server::Server proxy(std::move(options), clock);
   std::optional<admin::AdminServer> admin;
   if (config.admin) admin.emplace(*config.admin, proxy);
@@ -76,6 +88,7 @@ void serve(const conf::Config& config, const net::Clock& clock) {
   spdlog::info("draining: finishing the requests under way; signal again to cut them");
   while (!proxy.drained() && !told_to_stop(&drain_check_interval)) {
   }
+  watchdog = std::jthread(exit_if_stuck, 2 * config.server.disk_timeout);
   learned.save(proxy.learned());
   spdlog::info("stopped");
 }

@@ -43,4 +43,10 @@ void TraceOptions::set_lifetimes(replay::Experiment& experiment) const {
   if (lifetimes_from_trace) experiment.expiries = experiment.trace.last_request_times();
 }
 
+void require_whole_objects(const replay::Trace& trace, std::string_view task) {
+  if (!trace.is_ranged()) return;
+  throw conf::Error(std::string(task) +
+                    " needs a log in Squid's format; a JSON log can only be simulated");
+}
+
 }  // namespace tollgate::cli

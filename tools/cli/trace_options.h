@@ -31,4 +31,7 @@ struct TraceOptions {
   std::chrono::duration<double> lifetime{replay::Experiment::default_lifetime};
 };
 
+/// Throws conf::Error if the trace has ranges, which `task` cannot use.
+void require_whole_objects(const replay::Trace& trace, std::string_view task);
+
 }  // namespace tollgate::cli

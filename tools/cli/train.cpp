@@ -82,6 +82,7 @@ double largest_disagreement(const Fit& fit, std::span<const float> patterns) {
 void train_forecaster(const Plan& plan, Progress& progress) {
   const std::filesystem::path trainer = find_trainer();
   Trace trace = plan.traces.read(plan.traces.paths, progress);
+  require_whole_objects(trace, "training");
   const Experiment experiment = prepare(trace, plan);
   const Lesson lesson{.experiment = experiment, .capacity = plan.sizes.front().capacity(trace)};
   const std::vector<WindowTrial> trials = try_windows(lesson, progress);
@@ -134,6 +135,7 @@ void train_starting_weights(const Plan& plan, Progress& progress) {
   std::vector<Lesson> lessons;
   for (const std::string& path : plan.traces.paths) {
     Trace& trace = traces.emplace_back(plan.traces.read({path}, progress));
+    require_whole_objects(trace, "training");
     const Experiment& experiment = experiments.emplace_back(prepare(trace, plan));
     for (const CacheSize& size : plan.sizes) {
       lessons.push_back({.experiment = experiment, .capacity = size.capacity(trace)});

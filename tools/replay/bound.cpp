@@ -1,9 +1,8 @@
 #include "tools/replay/bound.h"
 
 #include <algorithm>
-#include <limits>
-#include <utility>
 
+#include "tools/replay/reuse.h"
 #include "tools/replay/tally.h"
 
 namespace tollgate::replay {
@@ -15,23 +14,20 @@ struct Interval {
   /// The index of the request that ends it.
   std::uint32_t end;
   std::uint32_t span;
+  std::uint64_t bytes;
 };
 
 std::vector<Interval> find_intervals(const Experiment& experiment, std::uint64_t capacity) {
-  constexpr std::uint32_t never = std::numeric_limits<std::uint32_t>::max();
-  const std::vector<Request>& requests = experiment.trace.requests;
-  std::vector<std::uint32_t> last_seen(experiment.trace.objects, never);
+  const Trace& trace = experiment.trace;
   std::vector<Interval> intervals;
-  for (std::uint32_t index = 0; index < requests.size(); ++index) {
-    const Request& request = requests[index];
-    const std::uint32_t previous = std::exchange(last_seen[request.object], index);
-    if (previous == never || requests[previous].size != request.size || request.size > capacity) {
-      continue;
-    }
-    const std::uint32_t span = index - previous;
+  find_reuses(trace, [&](const Reuse& reuse) {
+    const Request& request = trace.requests[reuse.later];
+    if (request.size > capacity && !trace.is_ranged()) return;
+    const std::uint32_t span = reuse.later - reuse.earlier;
     const double weight = static_cast<double>(request.size) * span;
-    intervals.push_back({experiment.pricing.cost(request) / weight, index, span});
-  }
+    intervals.push_back(
+        {experiment.pricing.cost(request) / weight, reuse.later, span, reuse.bytes});
+  });
   return intervals;
 }
 
@@ -45,8 +41,10 @@ Result cost_bound(const Experiment& experiment, std::uint64_t capacity) {
   std::vector<double> served(requests.size());
   double room = static_cast<double>(capacity) * static_cast<double>(requests.size());
   for (const Interval& interval : intervals) {
-    const double weight = static_cast<double>(requests[interval.end].size) * interval.span;
-    served[interval.end] = std::min(1.0, room / weight);
+    const auto bytes = static_cast<double>(interval.bytes);
+    const double weight = bytes * interval.span;
+    served[interval.end] +=
+        std::min(1.0, room / weight) * bytes / static_cast<double>(requests[interval.end].size);
     room -= weight;
     if (room <= 0) break;
   }

@@ -42,6 +42,9 @@ struct Stage {
   std::vector<std::string> authorities;
   /// The start of every path.
   std::string prefix;
+  /// Whether a changed object keeps its URL, as a policy that remembers objects needs. Other
+  /// proxies may ignore the DELETE, so they get a new URL.
+  bool keeps_urls = false;
   /// Called with each request's index before it is sent.
   std::function<void(std::size_t)> prepare;
 };
@@ -57,18 +60,21 @@ Tally play(const Experiment& experiment, const Stage& stage, Progress& progress)
   Tally tally(experiment.pricing);
   for (std::size_t index = 0; index < trace.requests.size(); ++index) {
     const Request& request = trace.requests[index];
-    const std::string& authority = stage.authorities[request.host];
     Version& version = versions[request.object];
-    const auto path = [&] {
-      return fmt::format("{}/{}/{}/{}", stage.prefix, request.object, version.number, version.size);
+    const auto target = [&] {
+      Target found{stage.authorities[request.host],
+                   fmt::format("{}/{}", stage.prefix, request.object)};
+      (stage.keeps_urls ? found.hidden_path : found.path) +=
+          fmt::format("/{}/{}", version.number, version.size);
+      return found;
     };
     if (version.size != request.size) {
-      if (version.number > 0) stage.client.invalidate(authority, path());
+      if (version.number > 0) stage.client.invalidate(target());
       version = {.number = version.number + 1, .size = request.size};
     }
     stage.prepare(index);
     const std::uint64_t bodies_before = stage.origin.bodies_sent();
-    stage.client.get(authority, path(), request.size);
+    stage.client.get(target(), request.size);
     tally.add(request, stage.origin.bodies_sent() == bodies_before ? 1 : 0);
     progress.count(index, trace.requests.size(), progress_stride);
   }
@@ -95,7 +101,7 @@ Result replay_live(const Experiment& experiment, const std::string& policy, std:
   const server::Server proxy(std::move(options), clock);
   LiveClient client({loopback.to_string(), proxy.addresses().front().port});
 
-  Stage stage{.client = client, .origin = origin};
+  Stage stage{.client = client, .origin = origin, .keeps_urls = true};
   for (std::size_t host = 0; host < pricing.account_of_host.size(); ++host) {
     stage.authorities.push_back(fmt::format("{}.{}.invalid", host, pricing.account_of_host[host]));
   }

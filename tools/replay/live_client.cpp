@@ -42,9 +42,9 @@ void LiveClient::connect() {
   fail("cannot be reached: " + error.message());
 }
 
-void LiveClient::get(const std::string& authority, const std::string& path, std::uint64_t size) {
-  const Reply reply = exchange("GET", authority, path);
-  const std::string url = "http://" + authority + path;
+void LiveClient::get(const Target& target, std::uint64_t size) {
+  const Reply reply = exchange("GET", target);
+  const std::string url = "http://" + target.authority + target.path;
   if (reply.status != 200) {
     fail(fmt::format("answered {} for {}; it must run on this machine and allow loopback origins",
                      reply.status, url));
@@ -55,19 +55,19 @@ void LiveClient::get(const std::string& authority, const std::string& path, std:
   if (reply.size != size) fail(fmt::format("sent {} bytes of {} for {}", reply.size, size, url));
 }
 
-void LiveClient::invalidate(const std::string& authority, const std::string& path) {
-  exchange("DELETE", authority, path);
+void LiveClient::invalidate(const Target& target) {
+  exchange("DELETE", target);
 }
 
-LiveClient::Reply LiveClient::exchange(std::string_view method, const std::string& authority,
-                                       const std::string& path) {
+LiveClient::Reply LiveClient::exchange(std::string_view method, const Target& target) {
   const std::string request =
-      fmt::format("{0} http://{1}{2} HTTP/1.1\r\nHost: {1}\r\n\r\n", method, authority, path);
+      fmt::format("{0} http://{1}{2} HTTP/1.1\r\nHost: {1}\r\nHidden-Path: {3}\r\n\r\n", method,
+                  target.authority, target.path, target.hidden_path);
   // The proxy may have closed a kept connection, so one that yields nothing is tried anew once.
   for (int attempt = 0; attempt < 2; ++attempt) {
     if (!socket_) connect();
     if (send(socket_.get(), request.data(), request.size(), MSG_NOSIGNAL) == std::ssize(request)) {
-      if (const auto reply = receive(path)) return *reply;
+      if (const auto reply = receive(target.path + target.hidden_path)) return *reply;
     }
     socket_.close();
   }

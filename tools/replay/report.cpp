@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
@@ -53,9 +54,9 @@ std::string format_summary(const Trace& trace, double bill) {
       "{} for {} ({}) on {}\n", counted(trace.requests.size(), "request"),
       counted(trace.objects, "object"), conf::format_size(static_cast<double>(trace.unique_bytes)),
       counted(trace.hosts.size(), "host"));
-  if (trace.lines > trace.requests.size()) {
-    text += fmt::format("Skipped {} of {}: {}\n",
-                        grouped(std::to_string(trace.lines - trace.requests.size())),
+  const std::uint64_t skipped = std::reduce(trace.skipped.begin(), trace.skipped.end());
+  if (skipped > 0) {
+    text += fmt::format("Skipped {} of {}: {}\n", grouped(std::to_string(skipped)),
                         counted(trace.lines, "line"), describe_skipped(trace));
   }
   return text + fmt::format("The bill with no cache is {}\n", format_dollars(bill, bill));

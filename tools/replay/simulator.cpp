@@ -5,8 +5,9 @@
 
 #include "policies/registry.h"
 #include "policies/slots.h"
-#include "proxy/rules/query.h"
 #include "tools/replay/bound.h"
+#include "tools/replay/ranged_cache.h"
+#include "tools/replay/reuse.h"
 #include "tools/replay/tally.h"
 
 namespace tollgate::replay {
@@ -69,11 +70,16 @@ class SimulatedCache {
   std::vector<Slot> victims_;
 };
 
+void add_held(Tally& tally, const Request& request, std::uint64_t held) {
+  tally.add(request, static_cast<double>(held) / static_cast<double>(request.size),
+            held == request.size ? 1 : 0);
+}
+
 void never_evict(const Trace& trace, Tally& tally) {
-  std::vector<std::uint64_t> sizes(trace.objects);
-  for (const Request& request : trace.requests) {
-    tally.add(request, std::exchange(sizes[request.object], request.size) == request.size ? 1 : 0);
-  }
+  std::vector<std::uint64_t> held(trace.requests.size());
+  find_reuses(trace, [&held](const Reuse& reuse) { held[reuse.later] += reuse.bytes; });
+  for (std::size_t index = 0; index < held.size(); ++index)
+    add_held(tally, trace.requests[index], held[index]);
 }
 
 void follow_policy(const Experiment& experiment, policies::Policy& policy, std::uint64_t capacity,
@@ -82,13 +88,23 @@ void follow_policy(const Experiment& experiment, policies::Policy& policy, std::
   // A host's rank comes from the whole trace, so a policy is given the hash of its name.
   std::vector<std::uint64_t> origins;
   origins.reserve(trace.hosts.size());
-  for (const std::string& host : trace.hosts)
-    origins.push_back(static_cast<std::uint32_t>(rules::stable_hash(host)));
+  for (const std::string& host : trace.hosts) origins.push_back(store::Appraisal::origin_of(host));
 
-  SimulatedCache cache(policy, capacity, trace.objects);
+  SimulatedCache cache(policy, capacity, trace.is_ranged() ? 0 : trace.objects);
+  RangedCache ranged_cache(policy, capacity, trace.is_ranged() ? trace.objects : 0);
   for (std::size_t index = 0; index < trace.requests.size(); ++index) {
+    progress.count(index, trace.requests.size());
     const Request& request = trace.requests[index];
     const cost::Rate& rate = experiment.pricing.rate(request);
+    if (trace.is_ranged()) {
+      const store::Appraisal appraisal{.hash = request.object,
+                                       .origin = origins[request.host],
+                                       .rate = rate,
+                                       .latency = request.latency,
+                                       .expiry = experiment.expiry(index)};
+      add_held(tally, request, ranged_cache.request(request, trace.parts[index], appraisal));
+      continue;
+    }
     const policies::Use use{
         .key = request.object,
         .origin = origins[request.host],
@@ -98,7 +114,6 @@ void follow_policy(const Experiment& experiment, policies::Policy& policy, std::
         .time = request.time,
         .expiry = experiment.expiry(index)};
     tally.add(request, cache.request(request.object, use) ? 1 : 0);
-    progress.count(index, trace.requests.size());
   }
 }
 

@@ -15,8 +15,8 @@ namespace {
 constexpr std::size_t most_connections = 4096;
 constexpr std::size_t piece_size = 64 * std::size_t{1024};
 constexpr int most_port_choices = 20;
-/// A changed object gets a new path, so one tag does for all. It is weak, so that the proxy keeps
-/// and evicts whole objects, as the simulator does.
+/// A changed object gets a new path or is invalidated, so one tag does for all. It is weak, so that
+/// the proxy keeps and evicts whole objects, as the simulator does.
 constexpr std::string_view entity_tag = "W/\"replay\"";
 
 }  // namespace
@@ -46,7 +46,7 @@ class StandInOrigin::Answer final : public server::Responder {
   void on_bad_request(const rules::Failure& /*failure*/) override { channel_.close(); }
 
   void on_request(http::Request request) override {
-    path_ = std::move(request.target);
+    path_ = request.target.append(request.headers.find("Hidden-Path").value_or(""));
     const auto size = http::parse_digits(std::string_view(path_).substr(path_.rfind('/') + 1));
     if (!size || request.method != "GET") {
       respond(channel_, http::make_response(size ? 204 : 404), "", false);

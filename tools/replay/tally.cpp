@@ -15,15 +15,19 @@ void Pricing::add_host(const cost::SharedTariff& tariff) {
   account_of_host.push_back(account);
 }
 
-void Tally::add(const Request& request, double served) {
+void Tally::add(const Request& request, double bytes_served, double request_served) {
   if (request.time < month_begin_ || request.time >= month_end_) enter_month_of(request.time);
+  const auto size = static_cast<double>(request.size);
   for (Traffic* traffic : {&traffic_, &(*month_)[pricing_.account_of_host[request.host]]}) {
-    traffic->bytes.add(static_cast<double>(request.size), served);
-    traffic->requests.add(1, served);
+    traffic->bytes.add(size, bytes_served);
+    traffic->requests.add(1, request_served);
   }
-  latency_.add(request.latency, served);
-  cost_.add(pricing_.cost(request), served);
-  saved_by_host_[request.host] += pricing_.cost(request) * served;
+  latency_.add(request.latency, request_served);
+  const cost::Rate& rate = pricing_.rate(request);
+  cost_.add(size * rate.per_byte, bytes_served);
+  cost_.add(rate.per_request, request_served);
+  saved_by_host_[request.host] +=
+      (size * rate.per_byte * bytes_served) + (rate.per_request * request_served);
 }
 
 void Tally::enter_month_of(double time) {

@@ -14,7 +14,9 @@ class Tally {
       : pricing_(pricing), saved_by_host_(pricing.account_of_host.size()) {}
 
   /// `served` is 1 for a hit, 0 for a miss, or a share between.
-  void add(const Request& request, double served);
+  void add(const Request& request, double served) { add(request, served, served); }
+  /// A request that is served in part saves bytes, but neither the origin's latency nor its fee.
+  void add(const Request& request, double bytes_served, double request_served);
 
   [[nodiscard]] Result result(std::string policy, std::uint64_t capacity) const;
 

@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "cost/tariff.h"
+
 namespace tollgate::replay {
 
 struct Request {
@@ -18,11 +20,26 @@ struct Request {
   std::uint32_t host = 0;
 };
 
+/// Which bytes of which version a request is for. Its size says how many.
+struct Part {
+  std::uint64_t offset = 0;
+  std::uint64_t version = 0;
+};
+
 /// Why a line is not a request of the replay.
-enum class Skip : std::uint8_t { blank, unreadable, method, url, status, size, domain };
+enum class Skip : std::uint8_t {
+  blank,
+  unreadable,
+  method,
+  url,
+  status,
+  size,
+  uncacheable,
+  domain
+};
 
 inline constexpr auto skip_names = std::to_array<std::string_view>(
-    {"blank", "unreadable", "method", "url", "status", "size", "domain"});
+    {"blank", "unreadable", "method", "url", "status", "size", "uncacheable", "domain"});
 
 struct UnreadableLine {
   std::string file;
@@ -33,10 +50,14 @@ struct UnreadableLine {
 struct Trace {
   /// In file order. A request with a new size for its object means that the object changed.
   std::vector<Request> requests;
+  /// One for each request if any came from a JSON log, and then it is these that tell of a change.
+  std::vector<Part> parts;
   /// By rank: the most requested first, ties by name.
   std::vector<std::string> hosts;
+  /// For each host, the last price that a JSON log gave.
+  std::vector<std::optional<cost::Rate>> logged_rates;
   std::uint32_t objects = 0;
-  /// The sum of each object's largest size.
+  /// The sum of each object's largest size or, with ranges, of the most bytes read of one version.
   std::uint64_t unique_bytes = 0;
 
   std::uint64_t lines = 0;
@@ -44,6 +65,13 @@ struct Trace {
   std::optional<UnreadableLine> first_unreadable;
   /// Files that could be read only in part.
   std::vector<std::string> warnings;
+
+  [[nodiscard]] bool is_ranged() const { return !parts.empty(); }
+
+  /// Differs between two requests for an object if it changed.
+  [[nodiscard]] std::uint64_t version(std::size_t index) const {
+    return is_ranged() ? parts[index].version : requests[index].size;
+  }
 
   void skip(Skip reason, std::uint64_t count = 1) {
     skipped[static_cast<std::size_t>(reason)] += count;

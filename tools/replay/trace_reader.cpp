@@ -6,6 +6,7 @@
 
 #include "conf/values.h"
 #include "proxy/http/syntax.h"
+#include "tools/replay/json_line.h"
 #include "tools/replay/line_reader.h"
 #include "tools/replay/squid_line.h"
 
@@ -40,9 +41,11 @@ class TraceBuilder {
  public:
   void add_line(std::string_view line, const std::string& file, std::uint64_t number) {
     ++trace_.lines;
-    const auto record = line.size() < longest_line ? parse_squid_line(line) : std::nullopt;
-    if (record) {
+    const bool fits = line.size() < longest_line;
+    if (const auto record = fits ? parse_squid_line(line) : std::nullopt) {
       add_record(*record);
+    } else if (const auto json = fits ? parse_json_line(line) : std::nullopt) {
+      add_record(*json);
     } else if (http::trim(line).empty()) {
       trace_.skip(Skip::blank);
     } else {
@@ -55,8 +58,8 @@ class TraceBuilder {
   }
 
   Trace& flush() {
-    Request* request = trace_.requests.data() + trace_.requests.size() - batch_.size();
-    for (const auto& [url, was_hit] : batch_) identify(*request++, url, was_hit);
+    std::size_t index = trace_.requests.size() - batch_.size();
+    for (const Pending& pending : batch_) identify(index++, pending);
     batch_.clear();
     trace_.objects = static_cast<std::uint32_t>(objects_.size());
     return trace_;
@@ -69,31 +72,71 @@ class TraceBuilder {
     std::uint32_t number;
   };
 
-  void add_record(const SquidLine& record) {
-    const auto host = host_of(record.url);
-    if (record.method != "GET") {
+  /// A request whose object has not been looked up yet.
+  struct Pending {
+    Fingerprint name;
+    bool was_hit;
+    std::optional<Part> part;
+  };
+
+  /// Counts the line as skipped if it is not a request.
+  bool is_request(std::string_view method, bool succeeded, bool has_host, bool has_bytes) {
+    if (method != "GET") {
       trace_.skip(Skip::method);
-    } else if (record.status != 200) {
+    } else if (!succeeded) {
       trace_.skip(Skip::status);
-    } else if (!host) {
+    } else if (!has_host) {
       trace_.skip(Skip::url);
-    } else if (record.bytes <= 0) {
+    } else if (!has_bytes) {
       trace_.skip(Skip::size);
     } else {
-      add_request(record, *host);
+      return true;
+    }
+    return false;
+  }
+
+  void add_record(const SquidLine& record) {
+    const auto host = host_of(record.url);
+    if (!is_request(record.method, record.status == 200, host.has_value(), record.bytes > 0))
+      return;
+    add_request({.time = record.time,
+                 .size = static_cast<std::uint64_t>(record.bytes),
+                 .latency = to_latency(record.elapsed_milliseconds),
+                 .host = number_of_host(*host)},
+                {.name = fingerprint_of(record.url), .was_hit = record.was_hit()});
+  }
+
+  void add_record(const JsonLine& record) {
+    const auto host = host_of(record.url);
+    if (!is_request(record.method, record.status == 200 || record.status == 206, host.has_value(),
+                    !record.ranges.empty()))
+      return;
+    if (!record.cacheable) {
+      trace_.skip(Skip::uncacheable);
+      return;
+    }
+    const std::uint32_t number = number_of_host(*host);
+    if (record.rate) trace_.logged_rates[number] = record.rate;
+    for (const rules::ByteRange& range : record.ranges) {
+      add_request({.time = record.time,
+                   .size = range.size(),
+                   .latency = to_latency(record.elapsed_milliseconds),
+                   .host = number},
+                  {.name = fingerprint_of(record.url + record.object),
+                   .was_hit = record.was_hit,
+                   .part = Part{.offset = range.begin, .version = record.version}});
     }
   }
 
-  void add_request(const SquidLine& record, std::string_view host) {
-    if (trace_.requests.size() == most_requests) {
+  static float to_latency(std::int64_t milliseconds) {
+    return static_cast<float>(std::max<std::int64_t>(milliseconds, 1)) / 1000;
+  }
+
+  void add_request(const Request& request, const Pending& pending) {
+    if (trace_.requests.size() == most_requests)
       throw std::runtime_error("a trace is limited to 4 billion requests");
-    }
-    const auto milliseconds = std::max<std::int64_t>(record.elapsed_milliseconds, 1);
-    trace_.requests.push_back({.time = record.time,
-                               .size = static_cast<std::uint64_t>(record.bytes),
-                               .latency = static_cast<float>(milliseconds) / 1000,
-                               .host = number_of_host(host)});
-    batch_.emplace_back(fingerprint_of(record.url), record.was_hit());
+    trace_.requests.push_back(request);
+    batch_.push_back(pending);
     if (batch_.size() == batch_size) flush();
   }
 
@@ -102,34 +145,45 @@ class TraceBuilder {
     for (char& c : lower_host_) c = http::to_lower(c);
     const auto [entry, is_new] =
         hosts_.try_emplace(fingerprint_of(lower_host_), static_cast<std::uint32_t>(hosts_.size()));
-    if (is_new) trace_.hosts.push_back(lower_host_);
+    if (is_new) {
+      trace_.hosts.push_back(lower_host_);
+      trace_.logged_rates.emplace_back();
+    }
     return entry->second;
   }
 
-  void identify(Request& request, const Fingerprint& url, bool was_hit) {
+  void identify(std::size_t index, const Pending& pending) {
+    Request& request = trace_.requests[index];
     const auto number = static_cast<std::uint32_t>(objects_.size());
-    const auto [entry, is_new] = objects_.try_emplace(url, Object{.number = number});
+    const auto [entry, is_new] = objects_.try_emplace(pending.name, Object{.number = number});
     Object& object = entry->second;
     // The bytes of a hit include different headers, and its latency is not the origin's.
-    if (is_new || !was_hit) {
+    if (is_new || !pending.was_hit) {
       object.size = request.size;
       object.latency = request.latency;
     }
     request.object = object.number;
-    request.size = object.size;
     request.latency = object.latency;
+    if (!pending.part) request.size = object.size;
+    if (!pending.part && !trace_.is_ranged()) return;
+
+    // Beside ranges, a Squid line is a request for the whole of a version that its size names.
+    std::vector<Part>& parts = trace_.parts;
+    while (parts.size() <= index) parts.push_back({.version = trace_.requests[parts.size()].size});
+    if (pending.part) parts.back() = *pending.part;
   }
 
   Trace trace_;
   boost::unordered_flat_map<Fingerprint, Object, Fingerprint::Hash> objects_;
   boost::unordered_flat_map<Fingerprint, std::uint32_t, Fingerprint::Hash> hosts_;
-  std::vector<std::pair<Fingerprint, bool>> batch_;
+  std::vector<Pending> batch_;
   std::string lower_host_;
 };
 
 std::string_view guess_format(std::string_view line) {
   if (line.starts_with("PK\x03\x04")) return "a zip archive: unpack it first";
-  if (line.starts_with('{') || line.starts_with('[')) return "JSON";
+  if (line.starts_with('{') || line.starts_with('['))
+    return "JSON, but not the kind that Tollgate's json_log writes";
   if (line.find("] \"") != std::string_view::npos) {
     return "the common or combined format, which has no latencies";
   }
