@@ -142,9 +142,10 @@ def test_starting_weights_trained_on_a_loop_help_on_another(tmp_path):
 
 
 def teach(proxy, origin):
+    """It learns on misses, so each proxy is asked for objects of its own."""
     origin.serve(response(b"body", {"Cache-Control": "max-age=3600"}))
     for number in range(20):
-        assert proxy.fetch(f"http://{origin.authority}/{number}").body == b"body"
+        assert proxy.fetch(origin.url(f"/{proxy.folder.name}/{number}")).body == b"body"
 
 
 def test_the_proxy_keeps_what_it_learned(start_proxy, origin, tmp_path):

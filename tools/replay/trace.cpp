@@ -62,6 +62,7 @@ void Trace::rank_hosts(std::size_t most_hosts) {
   std::vector<std::uint32_t> ranks(hosts.size(), unnumbered);
   std::vector<std::string> ranked;
   std::vector<std::optional<cost::Rate>> rates;
+  logged_rates.resize(hosts.size());
   for (const std::uint32_t host : order) {
     ranks[host] = static_cast<std::uint32_t>(ranked.size());
     ranked.push_back(std::move(hosts[host]));
