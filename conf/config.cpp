@@ -22,7 +22,7 @@ constexpr std::uint64_t most_workers = 256;
 constexpr std::uint64_t most_connections = 10'000'000;
 constexpr std::uint64_t widest_window = 10'000'000;
 constexpr std::uint64_t default_disk = std::uint64_t{10} << 30;
-constexpr std::uint64_t smallest_useful_disk = 8192;
+constexpr std::uint64_t smallest_useful_tier = 8192;
 constexpr std::size_t most_patterns = 10'000;
 
 std::size_t usable_cores() {
@@ -112,6 +112,11 @@ class Reader {
  private:
   void warn(Value value, std::string_view problem) {
     config_.warnings.push_back(value.remark(problem));
+  }
+
+  void warn_if_tiny(Value value, std::uint64_t bytes) {
+    if (bytes > 0 && bytes < smallest_useful_tier)
+      warn(value, "too small to be of use; is the unit missing?");
   }
 
   void read_clients(Value list) {
@@ -207,14 +212,12 @@ class Reader {
         {"memory",
          [&](Value value) {
            cache.memory = value.as(parse_size);
-           if (cache.memory < 4096) warn(value, "too small to hold anything; is the unit missing?");
+           warn_if_tiny(value, cache.memory);
          }},
         {"disk",
          [&](Value value) {
            cache.disk = value.is_off() ? 0 : value.as(parse_size);
-           if (cache.disk > 0 && cache.disk < smallest_useful_disk) {
-             warn(value, "too small to hold anything; is the unit missing?");
-           }
+           warn_if_tiny(value, cache.disk);
          }},
         {"policy",
          [&](Value value) {

@@ -56,7 +56,6 @@ std::optional<ReadStep> BodyReader::read_feeds() {
   using FeedKind = Feed::Step::Kind;
   for (auto next = feeds_.begin(); next != feeds_.end();) {
     const Feed::Step found = next->follower.read(span_, next->own);
-    const RangeSupport support = next->follower.feed().range_support;
     if (found.kind == FeedKind::data) {
       ReadStep step = read_piece(found.piece, found.position);
       step.fetched = next->own;
@@ -65,7 +64,8 @@ std::optional<ReadStep> BodyReader::read_feeds() {
       return step;
     }
     if (found.kind == FeedKind::wait) {
-      const bool behind = !next->own && support != RangeSupport::ignored &&
+      const bool behind = !next->own &&
+                          next->follower.feed().range_support != RangeSupport::ignored &&
                           found.position + largest_piece < span_.begin;
       return ReadStep{.kind = behind ? Kind::wait_behind : Kind::wait};
     }
@@ -73,17 +73,20 @@ std::optional<ReadStep> BodyReader::read_feeds() {
       if (next->own) trailers_ = next->follower.trailers();
       return ReadStep{.kind = Kind::end};
     }
-    // A fetch of our own that broke is taken up again from an origin that has served ranges, and
-    // one that got no answer is tried again a few times.
-    const bool unanswered =
-        next->follower.feed().ending == Ending::failed && fruitless_searches_ < most_gap_attempts;
-    const bool resumable =
-        !next->own || unanswered || (next->fruitful && support == RangeSupport::honoured);
-    if (found.kind == FeedKind::cut && !resumable) return ReadStep{.kind = Kind::cut};
+    if (found.kind == FeedKind::cut && !may_resume(*next)) return ReadStep{.kind = Kind::cut};
     const bool still_ahead = found.kind == FeedKind::elsewhere && !next->fruitful;
     next = still_ahead ? std::next(next) : feeds_.erase(next);
   }
   return {};
+}
+
+/// A fetch of our own that broke is taken up again from an origin that has served ranges, and one
+/// that got no answer is tried again a few times.
+bool BodyReader::may_resume(const Followed& followed) const {
+  const Feed& feed = followed.follower.feed();
+  const bool unanswered = feed.ending == Ending::failed && fruitless_searches_ < most_gap_attempts;
+  return !followed.own || unanswered ||
+         (followed.fruitful && feed.range_support == RangeSupport::honoured);
 }
 
 std::optional<ReadStep> BodyReader::search() {

@@ -56,7 +56,8 @@ def test_every_kind_of_object_outlives_the_process(start, bucket, ending):
 def test_variants_and_renewed_heads_outlive_the_process(start, origin):
     proxy = start()
     origin.serve(lambda request: response(
-        request["X-Kind"].encode(), {"Cache-Control": "max-age=60", "Vary": "X-Kind", "ETag": '"1"'},
+        request["X-Kind"].encode(),
+        {"Cache-Control": "max-age=60", "Vary": "X-Kind", "ETag": '"1"'},
         304 if request["If-None-Match"] else 200))
     for seconds in 0, 60:
         proxy.advance(seconds)

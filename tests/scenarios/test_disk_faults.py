@@ -153,8 +153,10 @@ def flip_bits(path, chance):
 
 def cross_rows(path, _):
     with contextlib.closing(sqlite3.connect(path)) as index, index:
-        index.execute("UPDATE pieces SET entry = (SELECT max(serial) FROM entries) WHERE id % 3 = 0")
-        index.execute("UPDATE heads SET packed = (SELECT max(packed) FROM heads) WHERE serial % 5 = 0")
+        index.execute("UPDATE pieces SET entry = (SELECT max(serial) FROM entries) "
+                      "WHERE id % 3 = 0")
+        index.execute("UPDATE heads SET packed = (SELECT max(packed) FROM heads) "
+                      "WHERE serial % 5 = 0")
 
 
 @pytest.mark.parametrize("damage, some_survive", [

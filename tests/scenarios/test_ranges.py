@@ -52,7 +52,8 @@ def test_ranges_that_cannot_be_met_or_read(proxy, bucket):
     read(proxy, bucket, url, (0, 10))
     reply = proxy.fetch(url, {"Range": "bytes=1000-"})
     assert (reply.status, reply["Content-Range"], reply.is_hit) == (416, "bytes */1000", True)
-    for field in "bytes=9-1", "pages=1-2", "bytes=" + ",".join(f"{n}-{n}" for n in range(0, 200, 2)):
+    too_many = "bytes=" + ",".join(f"{n}-{n}" for n in range(0, 200, 2))
+    for field in "bytes=9-1", "pages=1-2", too_many:
         assert proxy.fetch(url, {"Range": field}).body == bucket.body(url)
 
 

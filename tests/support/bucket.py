@@ -52,7 +52,7 @@ def partial(body, begin, end, headers=FRESH):
 
 
 class Bucket:
-    """Serves versioned objects through `origin`. Like S3, it ignores a request for several ranges."""
+    """Serves versioned objects through `origin`. Like S3, it ignores several ranges."""
 
     def __init__(self, origin):
         self.origin, self.objects, self.sent, self.lock = origin, {}, [], threading.Lock()

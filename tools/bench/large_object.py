@@ -53,7 +53,8 @@ def main() -> None:
         origin = nginx(folder / "origin", f"root {folder}; expires 1d;")
         running.callback(origin.close)
         url = f"http://127.0.0.1:{origin.port}/object"
-        peer = nginx(folder / "peer", "location / { proxy_pass http://$http_host; proxy_cache zone; }",
+        peer = nginx(folder / "peer",
+                     "location / { proxy_pass http://$http_host; proxy_cache zone; }",
                      f"proxy_cache_path {folder}/peer/cache keys_zone=zone:1m;")
         running.callback(peer.close)
         tollgate = Tollgate(folder, arguments.memory * MIB, 2 * size)
