@@ -45,7 +45,7 @@ class Object:
         fields = {"kind": "storage#object", "bucket": BUCKET, "name": self.name,
                   "size": str(len(self.body)), "generation": str(self.generation),
                   "md5Hash": self.md5, "updated": "2026-01-01T00:00:00.000Z",
-                  "contentEncoding": self.encoding,
+                  "contentEncoding": self.encoding, "etag": self.tag(is_json=True),
                   "mediaLink": f"{json_url(self.name)}&generation={self.generation}"}
         return Reply(200, {**JSON_HEADERS, "Content-Type": "application/json",
                            "ETag": self.tag(is_json=True)}, json.dumps(fields).encode())
