@@ -1,13 +1,18 @@
 #include "conf/config.h"
 
 #include <array>
+#include <climits>
 #include <cstdlib>
 
-#include <fmt/core.h>
 #include <sched.h>
+#include <unistd.h>
 
+#include "conf/addresses.h"
+#include "conf/origin_rules.h"
 #include "conf/prices.h"
 #include "policies/forecaster.h"
+#include "proxy/net/tls/authority.h"
+#include "proxy/server/users.h"
 
 namespace tollgate::conf {
 
@@ -15,7 +20,6 @@ namespace {
 
 using Value = const Setting&;
 
-constexpr std::uint16_t proxy_port = 3128;
 constexpr std::uint16_t admin_port = 3129;
 constexpr std::uint16_t dns_port = 53;
 constexpr std::uint64_t most_workers = 256;
@@ -23,7 +27,6 @@ constexpr std::uint64_t most_connections = 10'000'000;
 constexpr std::uint64_t widest_window = 10'000'000;
 constexpr std::uint64_t default_disk = std::uint64_t{10} << 30;
 constexpr std::uint64_t smallest_useful_tier = 8192;
-constexpr std::size_t most_patterns = 10'000;
 
 std::size_t usable_cores() {
   cpu_set_t cores;
@@ -41,40 +44,36 @@ std::filesystem::path default_state_dir() {
   return std::filesystem::path(home) / ".local/state/tollgate";
 }
 
-net::SocketAddress parse_address(std::string_view text, std::optional<std::uint16_t> port) {
-  if (const auto endpoint = net::Endpoint::parse(text, port)) {
-    const auto ip = endpoint->host == "localhost" ? net::IpAddress::loopback()
-                                                  : net::IpAddress::parse(endpoint->host);
-    if (ip) return {.ip = *ip, .port = endpoint->port};
+/// The names that a client may know this machine's TLS listeners by.
+std::vector<std::string> own_names(const std::vector<net::SocketAddress>& addresses) {
+  std::vector<std::string> names = {"localhost", "127.0.0.1", "::1"};
+  std::array<char, HOST_NAME_MAX + 1> own{};
+  gethostname(own.data(), HOST_NAME_MAX);
+  if (const auto endpoint = net::Endpoint::parse(own.data(), 1)) names.push_back(endpoint->host);
+  for (const net::SocketAddress& address : addresses) {
+    std::string name = address.for_this_host().ip.to_string();
+    if (std::ranges::count(names, name) == 0) names.push_back(std::move(name));
   }
-  throw Error(
-      fmt::format("{0} is not an IP address and port such as 127.0.0.1:{1} or \"[::1]:{1}\"",
-                  quote(text), port.value_or(proxy_port)));
+  return names;
 }
 
-net::Endpoint parse_endpoint(std::string_view text) {
-  auto endpoint = net::Endpoint::parse(text);
-  if (endpoint && endpoint->port != 0) return std::move(*endpoint);
-  throw Error(quote(text) + " is not a host and port such as 127.0.0.1:9000");
-}
+/// Two keys of one table that name a certificate and its private key.
+struct IdentityFiles {
+  std::optional<std::filesystem::path> certificate;
+  std::optional<std::filesystem::path> key;
 
-net::Network parse_network(std::string_view text) {
-  if (const auto network = net::Network::parse(text)) return *network;
-  throw Error(quote(text) + " is not a network such as 10.0.0.0/8 or fd00::/8");
-}
-
-std::string parse_pattern(std::string_view text) {
-  if (const auto literal = net::IpAddress::parse(text)) return literal->to_string();
-  if (text.ends_with('.')) text.remove_suffix(1);
-  if (text.starts_with('.')) throw Error("for subdomains, write " + quote("*" + std::string(text)));
-  std::string probe(text);
-  std::ranges::replace(probe, '*', 'x');
-  const auto endpoint = net::Endpoint::parse(probe + ":1");
-  if (!endpoint) {
-    throw Error(quote(text) + " is not a host pattern; write a name such as \"*.example.com\", " +
-                "with no scheme, port or path, and several as a list in [ ]");
+  [[nodiscard]] net::Identity read(Value table) const {
+    if (!certificate) table.fail("certificate is missing");
+    return table.attempt(
+        [this] { return net::Identity::read(*certificate, key.value_or(*certificate)); });
   }
-  return text.starts_with('[') ? endpoint->host : http::to_lower(text);
+};
+
+template <typename Parser>
+auto read_list(Value list, Parser parser) {
+  std::vector<decltype(parser(""))> parsed;
+  for (Value item : list.items()) parsed.push_back(item.as(parser));
+  return parsed;
 }
 
 /// Fills a Config from a file, one function a section.
@@ -84,16 +83,34 @@ class Reader {
 
   void read(Value document) {
     cost::PriceList& prices = server_.origins.prices;
+    rules::AccessRules& access = server_.access;
     document.read({
-        {"allow_clients", [&](Value value) { read_clients(value); }},
+        {"allow_clients", [&](Value value) { access.clients = read_list(value, parse_network); }},
+        {"deny_clients",
+         [&](Value value) { access.denied_clients = read_list(value, parse_network); }},
+        {"deny_destinations",
+         [&](Value value) {
+           access.denied_destinations =
+               std::make_shared<rules::Networks>(read_list(value, parse_network));
+         }},
+        {"connect_ports",
+         [&](Value value) { access.connect_ports = read_list(value, parse_ports); }},
+        {"url_ports", [&](Value value) { access.url_ports = read_list(value, parse_ports); }},
+        {"htpasswd", [&](Value value) { read_users(value); }},
         {"listen", [&](Value value) { read_listen(value); }},
+        {"tls", [&](Value value) { read_tls(value); }},
+        {"ca", [&](Value value) { read_authority(value); }},
         {"admin", [&](Value value) { read_admin(value); }},
         {"workers", [&](Value value) { read_workers(value); }},
         {"max_connections",
          [&](Value value) {
            server_.max_connections = value.as(parse_count, 1, most_connections);
          }},
-        {"connect_ports", [&](Value value) { read_connect_ports(value); }},
+        {"max_connections_per_client",
+         [&](Value value) {
+           if (!value.is_off())
+             server_.max_connections_per_client = value.as(parse_count, 1, most_connections);
+         }},
         {"dns_servers", [&](Value value) { read_dns_servers(value); }},
         {"timeouts", [&](Value value) { read_timeouts(value); }},
         {"state_dir", [&](Value value) { read_state_dir(value); }},
@@ -102,10 +119,7 @@ class Reader {
         {"cache", [&](Value value) { read_cache(value); }},
         {"providers", [&](Value value) { read_providers(value, prices); }},
         {"default_price", [&](Value value) { prices.set_default(read_price(value, prices)); }},
-        {"origins",
-         [&](Value value) {
-           for (Value rule : value.items()) read_rule(rule);
-         }},
+        {"origins", [&](Value value) { read_origin_rules(value, server_.origins); }},
     });
   }
 
@@ -119,45 +133,80 @@ class Reader {
       warn(value, "too small to be of use; is the unit missing?");
   }
 
-  void read_clients(Value list) {
-    for (Value item : list.items()) server_.access.clients.push_back(item.as(parse_network));
+  void read_users(Value value) {
+    if (value.is_off()) return;
+    const std::filesystem::path file = value.path();
+    server_.users = value.attempt([&] { return std::make_shared<server::Users>(file); });
+  }
+
+  net::SocketAddress read_own_address(Value value) {
+    const net::SocketAddress address = value.as(parse_address, std::nullopt);
+    for (const auto* taken : {&server_.listen, &server_.tls.listen}) {
+      if (address.port != 0 && std::ranges::count(*taken, address) > 0) {
+        value.fail("the proxy already listens there; choose another port");
+      }
+    }
+    return address;
+  }
+
+  void read_listeners(Value list, std::vector<net::SocketAddress>& addresses) {
+    addresses.clear();
+    for (Value item : list.items()) {
+      addresses.push_back(read_own_address(item));
+      if (!addresses.back().ip.is_loopback() && server_.access.clients.empty()) {
+        warn(item, "only loopback clients are served until allow_clients lists other networks");
+      }
+    }
   }
 
   void read_listen(Value list) {
-    server_.listen.clear();
-    for (Value item : list.items()) {
-      const net::SocketAddress address = item.as(parse_address, std::nullopt);
-      if (address.port != 0 && std::ranges::count(server_.listen, address) > 0) {
-        item.fail("this address is listed twice");
-      }
-      if (!address.ip.is_loopback() && server_.access.clients.empty()) {
-        warn(item, "only loopback clients are served until allow_clients lists other networks");
-      }
-      server_.listen.push_back(address);
-    }
+    read_listeners(list, server_.listen);
     if (server_.listen.empty()) list.fail("give an address such as 127.0.0.1:3128");
+  }
+
+  void read_tls(Value table) {
+    server::TlsOptions& tls = server_.tls;
+    IdentityFiles files;
+    table.read({
+        {"listen", [&](Value value) { read_listeners(value, tls.listen); }},
+        {"certificate", [&](Value value) { files.certificate = value.path(); }},
+        {"key", [&](Value value) { files.key = value.path(); }},
+        {"names",
+         [&](Value value) {
+           if (files.certificate) value.fail("has no meaning beside a certificate of your own");
+           tls.names = read_list(value, parse_host);
+         }},
+    });
+    if (tls.listen.empty()) table.fail("give listen, with an address such as 127.0.0.1:3130");
+    if (files.certificate || files.key)
+      tls.identity = std::make_shared<net::Identity>(files.read(table));
+    if (tls.names.empty()) tls.names = own_names(tls.listen);
+  }
+
+  void read_authority(Value table) {
+    IdentityFiles files;
+    table.read({
+        {"certificate", [&](Value value) { files.certificate = value.path(); }},
+        {"key", [&](Value value) { files.key = value.path(); }},
+    });
+    net::Identity issuer = files.read(table);
+    server_.tls.authority =
+        table.attempt([&] { return std::make_shared<net::Authority>(std::move(issuer)); });
+    using std::filesystem::perms;
+    if ((status(files.key.value_or(*files.certificate)).permissions() & perms::others_read) !=
+        perms::none) {
+      warn(table, "every user can read the key; run 'chmod o-r' on it");
+    }
   }
 
   void read_admin(Value value) {
     config_.admin.reset();
-    if (value.is_off()) return;
-    const net::SocketAddress address = value.as(parse_address, std::nullopt);
-    if (address.port != 0 && std::ranges::count(server_.listen, address) > 0) {
-      value.fail("the proxy listens there; choose another port");
-    }
-    config_.admin = address;
+    if (!value.is_off()) config_.admin = read_own_address(value);
   }
 
   void read_workers(Value value) {
     if (http::equals_ignoring_case(value.text(), "auto")) return;
     server_.workers = value.as(parse_count, 1, most_workers);
-  }
-
-  void read_connect_ports(Value list) {
-    for (Value item : list.items()) {
-      const auto port = item.as(parse_count, 1, std::numeric_limits<std::uint16_t>::max());
-      server_.access.connect_ports.push_back(static_cast<std::uint16_t>(port));
-    }
   }
 
   void read_dns_servers(Value list) {
@@ -230,58 +279,15 @@ class Reader {
          }},
         {"weights",
          [&](Value value) {
-           try {
-             cache.policy_options.forecaster = policies::read_forecaster(value.path());
-           } catch (const mlp::Error& error) {
-             value.fail(error.what());
-           }
+           const std::filesystem::path file = value.path();
+           cache.policy_options.forecaster =
+               value.attempt([&] { return policies::read_forecaster(file); });
          }},
     });
-  }
-
-  void read_rule(Value table) {
-    static constexpr auto stores = std::to_array<std::string_view>({"s3", "gcs", "azure"});
-    constexpr std::string_view no_tls = "has no effect: this version tunnels all HTTPS untouched";
-    rules::OriginRule rule;
-    table.read({
-        {"match", [&](Value value) { rule.match = read_patterns(value); }},
-        {"price", [&](Value value) { rule.tariff = read_price(value, server_.origins.prices); }},
-        {"connect_to", [&](Value value) { rule.connect_to = value.as(parse_endpoint); }},
-        {"cache", [&](Value value) { rule.cache = value.boolean(); }},
-        {"lifetime",
-         [&](Value value) {
-           if (!rule.cache) value.fail("has no meaning beside 'cache: off'; remove one of the two");
-           rule.lifetime = value.text() == "0" || value.text() == "0s"
-                               ? std::chrono::seconds(0)
-                               : std::chrono::ceil<std::chrono::seconds>(value.as(parse_duration));
-         }},
-        {"store",
-         [&](Value value) {
-           value.as(parse_choice, stores, "store");
-           warn(value, "has no effect: this version does not cache private objects");
-         }},
-        {"intercept",
-         [&](Value value) {
-           if (value.boolean()) warn(value, no_tls);
-         }},
-        {"ca_file", [&](Value value) { warn(value, no_tls); }},
-    });
-    if (rule.match.empty()) table.fail("each rule needs match, with one host pattern or a list");
-    server_.origins.rules.push_back(std::move(rule));
-  }
-
-  std::vector<std::string> read_patterns(Value list) {
-    std::vector<std::string> patterns;
-    for (Value item : list.items()) {
-      if (++pattern_count_ > most_patterns) item.fail("the rules are limited to 10,000 patterns");
-      patterns.push_back(item.as(parse_pattern));
-    }
-    return patterns;
   }
 
   Config& config_;
   server::Options& server_;
-  std::size_t pattern_count_ = 0;
 };
 
 }  // namespace
@@ -289,12 +295,13 @@ class Reader {
 Config load_config(const std::optional<std::filesystem::path>& file) {
   Config config{.admin = {{.ip = net::IpAddress::loopback(), .port = admin_port}},
                 .state_dir = default_state_dir()};
-  config.server.listen = {{.ip = net::IpAddress::loopback(), .port = proxy_port}};
+  config.server.listen = {{.ip = net::IpAddress::loopback(), .port = default_proxy_port}};
   config.server.workers = usable_cores();
   config.server.access_log = config.state_dir / "access.log";
   config.server.cache.disk = default_disk;
   if (file) Reader(config).read(Setting::load(*file));
   config.server.cache.folder = config.state_dir / "cache";
+  config.server.tls.authority_file = config.state_dir / "ca-key.pem";
   return config;
 }
 

@@ -16,6 +16,10 @@ providers:
 
 # The first match wins.
 origins:
+  # To cache HTTPS, which needs clients to trust the CA that `tollgate ca` prints:
+  # - match: ["*.s3.amazonaws.com", "*.s3.*.amazonaws.com"]
+  #   intercept: true
+
   - match: [data.example.com, store-1.example]
     price: gcs
 

@@ -47,6 +47,16 @@ class Setting {
     }
   }
 
+  /// Runs `action`, which uses a file that this setting names, and reports what it throws.
+  template <typename Action>
+  auto attempt(Action action) const {
+    try {
+      return action();
+    } catch (const std::runtime_error& error) {
+      fail(error.what());
+    }
+  }
+
   /// The items of a list. Anything else counts as a list of one.
   [[nodiscard]] std::vector<Setting> items() const;
 

@@ -1,9 +1,11 @@
 import contextlib
 import itertools
+import os
 
 import pytest
 
 from support.bucket import Bucket
+from support.certificates import Authority
 from support.programs import START, Proxy
 from support.servers import NameServer, Origin
 
@@ -12,6 +14,11 @@ from support.servers import NameServer, Origin
 def cleanup():
     with contextlib.ExitStack() as stack:
         yield lambda resource: stack.enter_context(contextlib.closing(resource))
+
+
+@pytest.fixture(scope="session")
+def authority(tmp_path_factory):
+    return Authority(tmp_path_factory.mktemp("authority"))
 
 
 @pytest.fixture
@@ -24,9 +31,10 @@ def start_proxy(tmp_path, dns, cleanup):
     """Starts a proxy with the given settings. It can resolve names only through `dns`."""
     numbers = itertools.count()
 
-    def start(real_time=False, now=START, **settings):
+    def start(real_time=False, now=START, system_roots=os.devnull, **settings):
         settings = {"dns_servers": f"127.0.0.1:{dns.port}", **settings}
-        return cleanup(Proxy(tmp_path / f"proxy-{next(numbers)}", settings, real_time, now))
+        return cleanup(Proxy(tmp_path / f"proxy-{next(numbers)}", settings, real_time, now,
+                             system_roots))
     return start
 
 

@@ -1,6 +1,7 @@
 #include "proxy/admin/admin_server.h"
 
 #include "proxy/admin/reports.h"
+#include "proxy/server/certificates.h"
 #include "proxy/server/error_page.h"
 
 namespace tollgate::admin {
@@ -31,8 +32,19 @@ class AdminResponder final : public server::Responder {
       reply(200, "text/plain; version=0.0.4; charset=utf-8", prometheus_text(proxy_));
     } else if (path == "/api/stats") {
       reply(200, "application/json", stats_json(proxy_));
+    } else if (path == "/ca.pem") {
+      send_authority();
     } else {
-      reply(404, plain_text, "Tollgate's admin routes are /healthz, /metrics and /api/stats.\n");
+      reply(404, plain_text,
+            "Tollgate's admin routes are /healthz, /metrics, /api/stats and /ca.pem.\n");
+    }
+  }
+
+  void send_authority() {
+    try {
+      reply(200, "application/x-pem-file", server::open_authority(proxy_.options().tls)->root());
+    } catch (const std::runtime_error& error) {
+      reply(500, plain_text, std::string(error.what()) + '\n');
     }
   }
 

@@ -7,7 +7,7 @@
 
 namespace tollgate::admin {
 
-/// Serves /healthz, /metrics and /api/stats to the clients that the proxy itself would serve.
+/// Serves the admin routes to the clients that the proxy itself would serve.
 class AdminServer {
  public:
   /// Throws std::system_error if it cannot listen.

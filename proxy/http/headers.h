@@ -38,6 +38,7 @@ class Headers {
   [[nodiscard]] Iterator begin() const { return {*this, 0}; }
   [[nodiscard]] Iterator end() const { return {*this, entries_.size()}; }
   [[nodiscard]] bool empty() const { return entries_.empty(); }
+  [[nodiscard]] std::size_t size() const { return entries_.size(); }
 
   /// The value of the first line with this name.
   [[nodiscard]] std::optional<std::string_view> find(std::string_view name) const;

@@ -69,13 +69,6 @@ bool could_be_chunk_line(std::string_view input) {
 /// Many servers leave out the space after the status when they give no reason; Beast wants it.
 constexpr std::size_t bare_status_size = sizeof "HTTP/1.1 200" - 1;
 
-/// Fields that say something a recipient has already acted on (RFC 9110, 6.5.1).
-bool forbidden_in_trailers(std::string_view name) {
-  return is_one_of(
-      name, {"Authorization", "Cache-Control", "Connection", "Content-Encoding", "Content-Range",
-             "Content-Type", "Cookie", "Host", "Proxy-Authorization", "Set-Cookie", "Trailer"});
-}
-
 }  // namespace
 
 /// Collects what Beast finds into our message form.
@@ -159,7 +152,7 @@ class Http1Parser<Message>::Grammar final
       unknown_coding_ = unknown_coding_ || !equals_ignoring_case(value, "chunked");
     } else if (!this->is_header_done()) {
       message.headers.add(name, value);
-    } else if (!forbidden_in_trailers(name)) {
+    } else if (!is_forbidden_in_trailers(name)) {
       trailers.add(name, value);
     }
   }

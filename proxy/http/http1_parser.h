@@ -8,9 +8,6 @@
 
 namespace tollgate::http {
 
-/// The limit on a start line and its headers together, and on a chunk line or trailers.
-inline constexpr std::size_t largest_head = 64 * std::size_t{1024};
-
 struct ParseStep {
   enum class Kind {
     /// Nothing to report. If `consumed` is 0, more input is needed.

@@ -49,9 +49,7 @@ std::string format_head(const Response& response, std::string_view connection) {
   text.append(" ").append(response.reason).append("\r\n");
   append_fields(text, response.headers);
   if (!connection.empty()) append_field(text, "Connection", connection);
-  // RFC 9110, 8.6.
-  const bool may_declare_length = !response.is_interim() && response.status != 204;
-  append_framing(text, may_declare_length ? response.content_length : std::nullopt,
+  append_framing(text, response.may_declare_length() ? response.content_length : std::nullopt,
                  is_chunked(response));
   return text;
 }

@@ -8,18 +8,26 @@ std::string_view reason_phrase(int status) {
   switch (status) {
     case 100: return "Continue";
     case 200: return "OK";
+    case 201: return "Created";
     case 204: return "No Content";
     case 206: return "Partial Content";
+    case 301: return "Moved Permanently";
+    case 302: return "Found";
     case 304: return "Not Modified";
     case 400: return "Bad Request";
+    case 401: return "Unauthorized";
     case 403: return "Forbidden";
     case 404: return "Not Found";
     case 405: return "Method Not Allowed";
+    case 407: return "Proxy Authentication Required";
     case 408: return "Request Timeout";
     case 412: return "Precondition Failed";
     case 414: return "URI Too Long";
     case 416: return "Range Not Satisfiable";
+    case 421: return "Misdirected Request";
+    case 429: return "Too Many Requests";
     case 431: return "Request Header Fields Too Large";
+    case 500: return "Internal Server Error";
     case 501: return "Not Implemented";
     case 502: return "Bad Gateway";
     case 503: return "Service Unavailable";
@@ -32,6 +40,7 @@ std::string_view reason_phrase(int status) {
 }  // namespace
 
 std::string_view version_number(Version version) {
+  if (version == Version::http_2) return "2";
   return version == Version::http_1_0 ? "1.0" : "1.1";
 }
 
@@ -61,6 +70,12 @@ void remove_hop_by_hop(Headers& headers) {
            std::ranges::any_of(
                named, [name](std::string_view each) { return equals_ignoring_case(each, name); });
   });
+}
+
+bool is_forbidden_in_trailers(std::string_view name) {
+  return is_one_of(name, {"Authorization", "Cache-Control", "Connection", "Content-Encoding",
+                          "Content-Length", "Content-Range", "Content-Type", "Cookie", "Host",
+                          "Proxy-Authorization", "Set-Cookie", "Trailer"});
 }
 
 bool keeps_alive(const Head& head) {

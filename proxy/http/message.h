@@ -8,9 +8,12 @@
 
 namespace tollgate::http {
 
-enum class Version { http_1_0, http_1_1 };
+/// The limit on a whole head, and on a chunk line or trailers.
+inline constexpr std::size_t largest_head = 64 * std::size_t{1024};
 
-/// "1.0" or "1.1", as in a Via field.
+enum class Version { http_1_0, http_1_1, http_2 };
+
+/// "1.0", "1.1" or "2", as in a Via field.
 std::string_view version_number(Version version);
 
 /// What the head of a request and of a response have in common, whichever protocol carried it.
@@ -28,6 +31,8 @@ struct Request : Head {
   std::string method;
   /// Exactly as it was sent.
   std::string target;
+  /// It said `TE: trailers`, which gRPC servers insist on.
+  bool takes_trailers = false;
 
   /// RFC 9110, 9.2.
   [[nodiscard]] bool is_safe() const;
@@ -41,6 +46,8 @@ struct Response : Head {
   bool ends_at_close = false;
 
   [[nodiscard]] bool is_interim() const { return status < 200; }
+  /// RFC 9110, 8.6.
+  [[nodiscard]] bool may_declare_length() const { return !is_interim() && status != 204; }
 };
 
 /// A response of our own, with the usual reason phrase and no body.
@@ -48,6 +55,9 @@ Response make_response(int status);
 
 /// Removes the fields that concern one connection only (RFC 9110, 7.6.1).
 void remove_hop_by_hop(Headers& headers);
+
+/// Fields that say something a recipient has already acted on (RFC 9110, 6.5.1).
+bool is_forbidden_in_trailers(std::string_view name);
 
 /// Whether the sender of this HTTP/1 message will take another on the same connection.
 bool keeps_alive(const Head& head);

@@ -1,5 +1,7 @@
 #include "proxy/http/url.h"
 
+#include <charconv>
+
 #include "proxy/http/syntax.h"
 
 namespace tollgate::http {
@@ -70,6 +72,19 @@ std::string Url::to_string() const {
                                                     : endpoint.to_string());
   text.append(path);
   return text;
+}
+
+std::string percent_decode(std::string_view text) {
+  std::string decoded;
+  while (!text.empty()) {
+    std::uint8_t byte = 0;
+    const bool escaped =
+        text.size() >= 3 && text[0] == '%' &&
+        std::from_chars(&text[1], text.data() + 3, byte, 16).ptr == text.data() + 3;
+    decoded += escaped ? static_cast<char>(byte) : text[0];
+    text.remove_prefix(escaped ? 3 : 1);
+  }
+  return decoded;
 }
 
 }  // namespace tollgate::http

@@ -31,4 +31,7 @@ struct Url {
   [[nodiscard]] std::string to_string() const;
 };
 
+/// Undoes percent-encoding. A `%` that begins no escape stays as it is.
+std::string percent_decode(std::string_view text);
+
 }  // namespace tollgate::http

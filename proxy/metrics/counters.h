@@ -20,6 +20,7 @@ enum class Counter : std::uint8_t {
   origin_requests,
   origin_bytes,
   origin_connections,
+  origin_resumptions,
   origin_retries,
   saved_usd,
   spent_usd,

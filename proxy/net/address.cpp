@@ -107,6 +107,11 @@ SocketAddress SocketAddress::from_native(const sockaddr* native) {
   return address;
 }
 
+SocketAddress SocketAddress::for_this_host() const {
+  if (ip == IpAddress()) return {.ip = IpAddress::parse("::1").value(), .port = port};
+  return ip == from_v4({}) ? SocketAddress{.ip = IpAddress::loopback(), .port = port} : *this;
+}
+
 SocketAddress::Native SocketAddress::to_native() const {
   Native native;
   const auto fill = [&native](const auto& address) {

@@ -50,6 +50,8 @@ struct SocketAddress {
   };
 
   static SocketAddress from_native(const sockaddr* native);
+  /// Where a client on this host finds what listens here: loopback, if it listens everywhere.
+  [[nodiscard]] SocketAddress for_this_host() const;
   [[nodiscard]] Native to_native() const;
   [[nodiscard]] std::string to_string() const;
   bool operator==(const SocketAddress&) const = default;

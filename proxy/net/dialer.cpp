@@ -5,6 +5,8 @@
 #include <fmt/core.h>
 #include <sys/socket.h>
 
+#include "proxy/net/socket_stream.h"
+
 namespace tollgate::net {
 
 namespace {
@@ -107,7 +109,8 @@ void Dialer::on_attempt_ended(Attempt& attempt) {
   socklen_t length = sizeof error;
   getsockopt(attempt.socket.get(), SOL_SOCKET, SO_ERROR, &error, &length);
   if (error == 0) {
-    finish(spawn<Stream>(loop(), std::move(attempt.socket), attempt.address, plan_.write_timeout));
+    finish(spawn<SocketStream>(loop(), std::move(attempt.socket), attempt.address,
+                               plan_.write_timeout));
     return;
   }
   attempt.socket.close();

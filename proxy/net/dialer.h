@@ -5,6 +5,7 @@
 #include <string>
 #include <variant>
 
+#include "proxy/net/descriptor.h"
 #include "proxy/net/resolver.h"
 #include "proxy/net/stream.h"
 

@@ -44,6 +44,20 @@ std::span<iovec> OutputQueue::gather(std::span<iovec> vectors) const {
   return vectors.first(count);
 }
 
+Slice OutputQueue::front(std::size_t most) const {
+  const Piece& piece = pieces_.front();
+  return {.owner = piece.slice.owner, .bytes = piece.bytes().substr(offset_, most)};
+}
+
+std::string_view OutputQueue::copy_to(std::span<char> buffer) const {
+  std::size_t filled = 0;
+  for (auto piece = pieces_.begin(); filled < buffer.size(); ++piece) {
+    filled +=
+        piece->bytes().copy(&buffer[filled], buffer.size() - filled, filled == 0 ? offset_ : 0);
+  }
+  return {buffer.data(), filled};
+}
+
 void OutputQueue::consume(std::size_t count) {
   size_ -= count;
   offset_ += count;

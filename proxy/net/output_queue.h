@@ -21,6 +21,10 @@ class OutputQueue {
 
   /// Points `vectors` at the first bytes of the queue, and returns the ones that it used.
   std::span<iovec> gather(std::span<iovec> vectors) const;
+  /// The first bytes that lie together, up to `most`. If borrowed, they last until `consume`.
+  [[nodiscard]] Slice front(std::size_t most) const;
+  /// Fills `buffer`, which must be no longer than the queue, with the first bytes.
+  [[nodiscard]] std::string_view copy_to(std::span<char> buffer) const;
   void consume(std::size_t count);
 
  private:

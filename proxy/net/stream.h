@@ -5,17 +5,17 @@
 #include <system_error>
 
 #include "proxy/net/address.h"
-#include "proxy/net/descriptor.h"
 #include "proxy/net/event_loop.h"
 #include "proxy/net/output_queue.h"
 
 namespace tollgate::net {
 
-/// A connected socket with flow control in both directions.
+/// Bytes to and from a peer, with flow control in both directions: a socket, or a protocol that
+/// runs over another stream.
 ///
 /// No method calls the handler: callbacks come only from the loop. Writes made during one pass of
-/// the loop leave in one system call.
-class Stream final : public Actor {
+/// the loop leave together.
+class Stream : public Actor {
  public:
   class Handler {
    public:
@@ -38,8 +38,6 @@ class Stream final : public Actor {
   /// Producers pause when this much waits to be written.
   static constexpr std::size_t high_water = 256 * std::size_t{1024};
 
-  Stream(EventLoop& loop, Descriptor socket, const SocketAddress& peer, Duration write_timeout);
-
   /// Directs callbacks to `handler` and starts reading. May be called again, to hand the stream on.
   void attach(Handler& handler);
   void pause() { paused_ = true; }
@@ -47,62 +45,83 @@ class Stream final : public Actor {
 
   template <typename Bytes>
   void write(Bytes&& bytes) {
-    if (broken_ || write_failure_) return;
+    if (discarding_) return;
+    const std::size_t before = output_.size();
     output_.append(std::forward<Bytes>(bytes));
+    bytes_taken_ += output_.size() - before;
     schedule_flush();
   }
 
   /// Closes the sending half, once the queue has been written.
   void finish_writing();
 
+  /// Writes what it can without waiting, for a last word before it is dropped.
+  virtual void push() {}
+
   /// Makes closing look to the peer like a failure, and not like the end of the data.
-  void reset_on_close(bool reset);
+  virtual void reset_on_close(bool reset) = 0;
+  virtual void set_write_timeout(Duration timeout) = 0;
 
-  void set_write_timeout(Duration timeout) { write_timeout_ = timeout; }
-
-  [[nodiscard]] std::size_t queued() const { return output_.size(); }
+  /// Here and in the streams beneath.
+  [[nodiscard]] virtual std::size_t queued() const { return output_.size(); }
   [[nodiscard]] bool congested() const { return queued() >= high_water; }
-  [[nodiscard]] std::uint64_t bytes_written() const { return bytes_written_; }
+  /// All that `write` has taken, and how much of that has left.
+  [[nodiscard]] std::uint64_t bytes_taken() const { return bytes_taken_; }
+  [[nodiscard]] std::uint64_t bytes_written() const;
   [[nodiscard]] const SocketAddress& peer() const { return peer_; }
 
   /// Whether the connection is open and the peer has sent nothing that is still unread.
-  [[nodiscard]] bool quiet() const;
+  [[nodiscard]] virtual bool quiet() const;
 
- private:
+ protected:
+  Stream(EventLoop& loop, const SocketAddress& peer);
+
   void stop() override;
-  [[nodiscard]] bool receiving() const { return !paused_ && !broken_; }
 
-  void on_readable();
-  void check_while_paused();
-  std::size_t offer(std::string_view data);
+  /// There is output, or `finishing` has been set.
+  virtual void schedule_flush() = 0;
+  virtual void on_resume() {}
+  /// The handler has taken this many more bytes.
+  virtual void on_taken(std::size_t /*count*/) {}
+
+  /// Keeps input for a later `offer_unread`.
+  void hold(std::string_view data) { unread_.append(data); }
+  /// From now on `write` drops what it is given.
+  void discard_output() { discarding_ = true; }
+
+  // These call the handler.
+
+  void deliver(std::string_view data);
   void offer_unread();
-
-  void schedule_flush();
-  void flush();
-  void await_writable();
-  void on_write_timeout();
-  void on_write_failure(std::error_code error);
+  /// Reports the end, or `error`, after all input has been offered.
+  void end_input(std::error_code error = {});
   void fail(std::error_code error);
 
-  Descriptor socket_;
+  [[nodiscard]] Handler& handler() const { return *handler_; }
+  [[nodiscard]] OutputQueue& output() { return output_; }
+  [[nodiscard]] bool paused() const { return paused_; }
+  [[nodiscard]] bool broken() const { return broken_; }
+  [[nodiscard]] bool receiving() const { return !paused_ && !broken_; }
+  [[nodiscard]] bool has_unread() const { return !unread_.empty(); }
+  [[nodiscard]] bool input_ended() const { return input_ != Input::open; }
+  [[nodiscard]] bool finishing() const { return finishing_; }
+
+ private:
+  enum class Input : std::uint8_t { open, ending, ended };
+
+  std::size_t offer(std::string_view data);
+
   SocketAddress peer_;
   Handler* handler_ = nullptr;
-  Event readable_;
-  Event writable_;
   Event redelivery_;
-  Timer write_timer_;
-  Duration write_timeout_;
   std::string unread_;
   OutputQueue output_;
-  std::uint64_t bytes_written_ = 0;
-  std::error_code write_failure_;
-  /// Flushes since the loop last looked at other sockets on this stream's behalf.
-  int flushes_in_a_row_ = 0;
-  bool paused_ = false;
-  bool watching_input_ = false;
-  bool awaiting_writable_ = false;
-  bool input_ended_ = false;
+  std::uint64_t bytes_taken_ = 0;
+  std::error_code input_error_;
+  Input input_ = Input::open;
+  bool paused_ = true;
   bool finishing_ = false;
+  bool discarding_ = false;
   bool broken_ = false;
 };
 

@@ -1,16 +1,17 @@
 #pragma once
 
 #include <functional>
+#include <list>
 
-#include "cost/tariff.h"
 #include "proxy/net/dialer.h"
-#include "proxy/rules/origin_table.h"
+#include "proxy/net/tls/contexts.h"
+#include "proxy/origin/route.h"
 #include "proxy/rules/reason.h"
 
 namespace tollgate::origin {
 
 struct Options {
-  /// To resolve a name and connect.
+  /// To resolve a name and connect; and as long again for a parent's CONNECT and TLS.
   net::Duration connect_timeout = std::chrono::seconds(10);
   /// For the head of a response, and for any progress in a body.
   net::Duration timeout = std::chrono::seconds(60);
@@ -20,36 +21,48 @@ struct Options {
   std::vector<net::SocketAddress> dns_servers;
 };
 
-/// Where one client's traffic for one origin goes, and what it costs.
-struct Route {
-  net::Endpoint endpoint;
-  /// The operator chose the endpoint, so the destination rules do not apply.
-  bool trusted = false;
-  bool client_on_loopback = false;
-  cost::Rate rate;
-
-  static Route to(const net::Endpoint& origin, const rules::OriginTable& table,
-                  bool client_on_loopback);
-
-  [[nodiscard]] bool permits(const net::IpAddress& address) const;
+struct Connection {
+  net::Owned<net::Stream> stream;
+  bool speaks_http2 = false;
+  /// Its TLS session was resumed.
+  bool resumed = false;
 };
 
-using Connection = std::variant<net::Owned<net::Stream>, rules::Failure>;
-
-/// Opens new connections to origins, on one loop.
+/// Opens new connections to origins, on one loop: TCP, then a parent's CONNECT, then TLS.
 class Connector {
  public:
-  Connector(net::EventLoop& loop, const net::Clock& clock, const Options& options)
-      : loop_(loop), options_(options), resolver_(loop, clock, options.dns_servers) {}
+  using Result = std::variant<Connection, rules::Failure>;
+
+  /// `tls` is for the routes that have none of their own.
+  Connector(net::EventLoop& loop, const net::Clock& clock, const Options& options,
+            const net::TlsClient& tls)
+      : loop_(loop), options_(options), tls_(tls), resolver_(loop, clock, options.dns_servers) {}
 
   /// Calls back once, later, unless the result is dropped first.
-  [[nodiscard]] net::Owned<net::Dialer> connect(const Route& route,
-                                                std::function<void(Connection)> on_done);
+  [[nodiscard]] net::Owned<net::Actor> connect(const Route& route,
+                                               std::function<void(Result)> on_done);
+
+  /// Whether the origin chose HTTP/1 when it was last offered HTTP/2.
+  [[nodiscard]] bool declined_http2(const Route& route) const;
 
  private:
+  class Opening;
+
+  /// What earlier handshakes with one origin have shown.
+  struct Acquaintance {
+    Route route;
+    net::Resumption resumption;
+    bool declined_http2 = false;
+  };
+
+  std::shared_ptr<Acquaintance> acquaintance_with(const Route& route);
+
   net::EventLoop& loop_;
   const Options& options_;
+  const net::TlsClient& tls_;
   net::Resolver resolver_;
+  /// The most recently used is first.
+  std::list<std::shared_ptr<Acquaintance>> acquaintances_;
 };
 
 }  // namespace tollgate::origin

@@ -17,9 +17,10 @@ struct Context {
   metrics::Counters& counters;
   /// What this proxy calls itself in Via.
   std::string_view pseudonym;
+  const net::TlsClient& tls;
 
-  Connector connector{loop, clock, options};
-  Pool pool{loop, options.idle_timeout};
+  Connector connector{loop, clock, options, tls};
+  Pool pool{loop, options};
 
   /// Adds this proxy to the Via field of a message that arrived in `head.version`.
   void sign(http::Head& head) const {

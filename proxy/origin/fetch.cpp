@@ -43,7 +43,7 @@ void Fetch::send_request() {
   http::Request request = outgoing_request(order_);
   context_.sign(request);
   Observer& observer = *this;
-  trip_ = net::spawn<RoundTrip>(context_, order_.route, request, observer);
+  trip_ = net::spawn<RoundTrip>(context_, order_.route, std::move(request), observer);
 }
 
 void Fetch::on_upload_wanted() {
@@ -58,7 +58,7 @@ void Fetch::on_interim(http::Response response) {
 void Fetch::on_head(http::Response response, const net::SocketAddress& peer) {
   const rules::Timing timing{.requested = requested_, .received = context_.clock.now()};
   context_.counters.add(Counter::origin_requests);
-  context_.counters.add(Counter::spent_usd, order_.route.rate.per_request);
+  context_.counters.add(Counter::spent_usd, query_.rate.per_request);
   if (!response.headers.contains("Date")) {
     response.headers.add("Date",
                          http::format_date(std::chrono::floor<rules::Seconds>(timing.received)));
@@ -80,7 +80,7 @@ void Fetch::on_head(http::Response response, const net::SocketAddress& peer) {
 void Fetch::on_content(std::string_view bytes, bool last) {
   context_.counters.add(Counter::origin_bytes, bytes.size());
   context_.counters.add(Counter::spent_usd,
-                        static_cast<double>(bytes.size()) * order_.route.rate.per_byte);
+                        static_cast<double>(bytes.size()) * query_.rate.per_byte);
   if (!order_.fill.append(bytes)) {
     on_failure({Reason::bad_response, "the body is longer than its Content-Range"});
   } else if (!last) {
@@ -94,7 +94,7 @@ void Fetch::follow_demand() {
   const Demand demand = order_.fill.feed()->demand();
   if (demand == Demand::abandoned) {
     end({});
-  } else if (order_.fill.redundant()) {
+  } else if (order_.fill.redundant() && query_.may_change_range()) {
     order_.fill.finish({});
     end({});
   } else if (order_.fill.congested()) {

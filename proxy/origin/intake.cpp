@@ -3,21 +3,16 @@
 #include "proxy/origin/outgoing.h"
 #include "proxy/rules/conditional.h"
 #include "proxy/rules/partial.h"
-#include "proxy/rules/storage.h"
+#include "proxy/rules/private_objects.h"
 
 namespace tollgate::origin {
 
 namespace {
 
 using rules::Reason;
+using Outlook = store::Fill::Outlook;
 
 constexpr double shortest_latency = 0.001;
-
-/// Whether an answer shows that the stored response is out of date. An error, or a refusal of this
-/// one client, does not.
-bool outdates(int status) {
-  return (status < 400 && status != 304) || status == 404 || status == 410;
-}
 
 /// Whether it concerns this client's credentials, and says nothing against what is stored.
 bool is_personal(Reason refusal) {
@@ -39,7 +34,8 @@ class Intake {
         query_(*order.query),
         answer_(answer),
         head_(answer.head),
-        timing_(timing) {}
+        timing_(timing),
+        checked_(is_checked(order)) {}
 
   /// Returns whether the answer stands.
   bool run() {
@@ -47,11 +43,13 @@ class Intake {
     if (order_.purpose == Order::Purpose::gap) {
       take_gap();
     } else if (head_.status == 304 && validates(order_)) {
-      if (!rules::confirms(head_.headers, stored_head().headers)) {
+      const http::Headers stored = stored_head().headers;
+      if (!rules::confirms(head_.headers, stored) ||
+          (checked_ && !rules::confirms_metadata(head_.headers, stored))) {
         discard_stored();
         return false;
       }
-      take_confirmation();
+      checked_ ? take_permission() : take_confirmation();
     } else if (query_.is_head() && order_.stored && rules::describes(head_, stored_head())) {
       take_confirmation();
     } else {
@@ -62,6 +60,22 @@ class Intake {
 
  private:
   [[nodiscard]] http::Response stored_head() const { return order_.stored->object->head(); }
+
+  /// Whether the answer shows that the stored response is out of date. An error, or a refusal of
+  /// this one client, does not; and a store may refuse a stranger with a 404 or a redirect.
+  [[nodiscard]] bool outdates() const {
+    const int status = answer_.status;
+    if (checked_) return status < 300 || (status == 404 && query_.store->is_signed);
+    return (status < 400 && status != 304) || status == 404 || status == 410;
+  }
+
+  [[nodiscard]] Outlook outlook() const {
+    if (query_.store && answer_.status >= 400 && answer_.status < 500)
+      return Outlook::client_refused;
+    const bool lasting =
+        is_lasting(answer_.refusal, answer_.status) && !(checked_ && answer_.status >= 300);
+    return lasting ? Outlook::lasting : Outlook::unknown;
+  }
 
   void discard_stored() {
     store_.discard(*order_.stored);
@@ -82,12 +96,12 @@ class Intake {
     rules::Verdict verdict = rules::judge(query_, whole, timing_);
     answer_.refusal = verdict.refusal;
     if (verdict.refusal != Reason::none) return {};
-    verdict.terms.loopback_only = answer_.peer.ip.is_loopback() && !order_.route.trusted;
+    verdict.terms.loopback_only = order_.route.leads_to_loopback(answer_.peer.ip);
     const std::chrono::duration<double> elapsed = timing_.received - timing_.requested;
     const double latency = answer_.kind == Answer::Kind::confirmed
                                ? order_.stored->object->latency()
                                : elapsed.count();
-    return store::Object(query_.key, rules::for_storage(whole), verdict.terms,
+    return store::Object(query_.key, rules::for_storage(query_, whole), verdict.terms,
                          std::max(latency, shortest_latency));
   }
 
@@ -98,18 +112,28 @@ class Intake {
     answer_.version = std::move(version);
   }
 
-  void decline(bool lasting) {
-    // A part's own length shows a cut even where the framing cannot.
+  /// A part's own length shows a cut even where the framing cannot.
+  [[nodiscard]] rules::ByteRange body_span() const {
     const auto span = head_.has_body ? rules::span_of(head_) : rules::ByteRange{0, 0};
-    answer_.span = {.end = span ? span->size()
-                                : head_.content_length.value_or(rules::ByteRange::open_end)};
-    order_.fill.decline(answer_.span, lasting);
+    return {.end = span ? span->size() : head_.content_length.value_or(rules::ByteRange::open_end)};
+  }
+
+  void decline(Outlook outlook) {
+    answer_.span = body_span();
+    order_.fill.decline(answer_.span, outlook);
   }
 
   void give_up() {
     answer_.kind = Answer::Kind::unusable;
     order_.fill.abort(rules::is_transient(answer_.status) ? store::Ending::failed
                                                           : store::Ending::uncacheable);
+  }
+
+  /// The stored head stays as it is, since nothing of one caller's answer holds for the next.
+  void take_permission() {
+    answer_.kind = Answer::Kind::confirmed;
+    head_ = rules::for_caller(query_, stored_head(), head_.headers);
+    order_.fill.decline({0, 0}, Outlook::unknown);
   }
 
   void take_confirmation() {
@@ -126,7 +150,7 @@ class Intake {
       order_.fill.refresh(query_, order_.stored->serial, std::move(*object));
     } else {
       if (!is_personal(answer_.refusal)) discard_stored();
-      order_.fill.decline({0, 0}, false);
+      order_.fill.decline({0, 0}, Outlook::unknown);
     }
   }
 
@@ -135,12 +159,13 @@ class Intake {
     const auto span = rules::span_of(head_);
     if (!span || !span->contains(order_.gap.begin) ||
         !rules::same_version(rules::as_whole(head_), stored_head())) {
-      if (outdates(head_.status) || head_.status == 412 || head_.status == 416) discard_stored();
+      if (outdates() || head_.status == 412 || head_.status == 416) discard_stored();
       give_up();
       return;
     }
     answer_.kind = Answer::Kind::confirmed;
-    head_ = rules::freshened(stored_head(), rules::as_whole(head_).headers);
+    head_ = rules::as_whole(std::move(head_));
+    if (!checked_) head_ = rules::freshened(stored_head(), head_.headers);
     if (auto object = judge(head_); object && object->terms().divisible) {
       publish(std::move(*object), *span);
     } else if (is_personal(answer_.refusal)) {
@@ -154,18 +179,20 @@ class Intake {
   void take_response() {
     for (const std::string& key : rules::invalidated_keys(query_, head_)) store_.invalidate(key);
     if (rules::stands_for_get(query_, head_)) store_.enlist(order_.fill, query_);
-    const bool spares_stored = order_.stored && !outdates(head_.status);
+    const bool spares_stored = order_.stored && !outdates();
     const auto span = rules::span_of(head_);
     const bool part_of_stored = order_.stored && span && head_.status == 206 &&
                                 rules::same_version(rules::as_whole(head_), stored_head());
-    if (order_.stored && outdates(head_.status) && !part_of_stored) discard_stored();
+    if (order_.stored && outdates() && !part_of_stored) discard_stored();
 
+    // A numbered part is stored whole under its own key, as the 206 that it is.
+    const bool is_range = head_.status == 206 && !(query_.store && query_.store->names_part);
     if (!order_.fill.may_store() || query_.is_head() || spares_stored) {
-      decline(false);
-    } else if (auto object = head_.status == 206 ? judge_part(span.has_value()) : judge(head_)) {
-      publish(std::move(*object), *span);
+      decline(Outlook::unknown);
+    } else if (auto object = is_range ? judge_part(span.has_value()) : judge(head_)) {
+      publish(std::move(*object), is_range ? *span : body_span());
     } else {
-      decline(is_lasting(answer_.refusal, head_.status));
+      decline(outlook());
     }
     const bool about_one_range = head_.status == 416 || (head_.status == 206 && !answer_.version);
     if (order_.purpose == Order::Purpose::first_range && about_one_range) give_up();
@@ -188,6 +215,7 @@ class Intake {
   Answer& answer_;
   http::Response& head_;
   const rules::Timing& timing_;
+  const bool checked_;
 };
 
 }  // namespace

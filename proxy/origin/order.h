@@ -3,7 +3,7 @@
 #include <memory>
 #include <optional>
 
-#include "proxy/origin/connector.h"
+#include "proxy/origin/route.h"
 #include "proxy/store/fill.h"
 
 namespace tollgate::origin {
@@ -16,7 +16,7 @@ struct Order {
     /// The same, for only the first of its ranges. A reply with several cannot be stored, and some
     /// origins send the whole object instead.
     first_range,
-    /// The bytes `gap` of `stored`.
+    /// The bytes `gap` of `stored`. If a signature covers the range, the rest of it comes too.
     gap,
   };
 

@@ -22,6 +22,7 @@ http::Request forwarded(const rules::Query& query) {
   request.has_body = original.has_body;
   request.content_length = original.content_length;
   request.method = original.method;
+  request.takes_trailers = original.takes_trailers;
   // RFC 9112, 3.2.4: OPTIONS with no path asks about the server as a whole.
   const bool whole_server =
       original.method == "OPTIONS" && query.url.path == "/" && !original.target.ends_with('/');
@@ -48,16 +49,29 @@ bool validates(const Order& order) {
          rules::has_validator(order.stored->object->head().headers);
 }
 
+bool is_checked(const Order& order) {
+  return order.query->is_personal() || (order.stored && order.stored->object->terms().checked);
+}
+
 http::Request outgoing_request(const Order& order) {
-  http::Request request = forwarded(*order.query);
-  if (validates(order))
-    rules::ask_whether_changed(request.headers, order.stored->object->head().headers);
-  if (order.purpose == Order::Purpose::gap) {
-    rules::ask_for_gap(request.headers, order.stored->object->head().headers, order.gap);
+  const rules::Query& query = *order.query;
+  http::Request request = forwarded(query);
+  const http::Headers stored =
+      order.stored ? order.stored->object->head().headers : http::Headers();
+  if (validates(order) && is_checked(order)) {
+    request.headers.add("If-None-Match", stored.find("ETag").value());
+  } else if (validates(order)) {
+    rules::ask_whether_changed(request.headers, stored);
+  } else if (order.purpose == Order::Purpose::gap && query.may_change_range()) {
+    rules::ask_for_gap(request.headers, stored, order.gap);
   }
   if (order.purpose == Order::Purpose::first_range) {
     request.headers.set("Range",
                         rules::first_of_several(request.headers.find("Range").value()).value());
+  }
+  if (query.has_azure_range) {
+    request.headers.add("x-ms-range", std::string(request.headers.find("Range").value()));
+    request.headers.remove("Range");
   }
   return request;
 }

@@ -6,25 +6,31 @@ namespace tollgate::origin {
 
 namespace {
 
+using Steady = std::chrono::steady_clock;
+
 constexpr std::size_t most_idle = 256;
 constexpr net::Duration recently{500};
+
+bool serves(const Route& made_for, const net::SocketAddress& peer, const Route& route) {
+  return made_for.shares_connections_with(route) && route.permits(peer.ip);
+}
 
 }  // namespace
 
 class Pool::Idle final : public net::Actor, net::Stream::Handler {
  public:
-  Idle(Pool& pool, net::Endpoint to, net::Owned<net::Stream> connection)
+  Idle(Pool& pool, Route to, net::Owned<net::Stream> connection)
       : Actor(pool.loop_),
-        endpoint(std::move(to)),
+        route(std::move(to)),
         stream(std::move(connection)),
         pool_(pool),
         expiry_(loop(), [this] { leave(); }) {
     stream->attach(*this);
-    expiry_.start(pool.idle_timeout_);
+    expiry_.start(pool.options_.idle_timeout);
   }
 
-  const net::Endpoint endpoint;
-  const std::chrono::steady_clock::time_point since = std::chrono::steady_clock::now();
+  const Route route;
+  const Steady::time_point since = Steady::now();
   net::Owned<net::Stream> stream;
   std::list<net::Owned<Idle>>::iterator place;
 
@@ -47,18 +53,58 @@ class Pool::Idle final : public net::Actor, net::Stream::Handler {
   net::Timer expiry_;
 };
 
-Pool::Pool(net::EventLoop& loop, net::Duration idle_timeout)
-    : loop_(loop), idle_timeout_(idle_timeout) {}
+class Pool::Shared final : public net::Actor, http::Http2Session::Owner {
+ public:
+  Shared(Pool& pool, Route to, net::Owned<net::Stream> connection)
+      : Actor(pool.loop_),
+        route(std::move(to)),
+        session(net::spawn<http::Http2Session>(std::move(connection),
+                                               http::Http2Session::Role::client,
+                                               pool.options_.timeout, static_cast<Owner&>(*this))),
+        pool_(pool),
+        expiry_(loop(), [this] {
+          if (session->idle()) session->shut_down();
+        }) {
+    on_idle();
+  }
+
+  const Route route;
+  net::Owned<http::Http2Session> session;
+  Steady::time_point idle_since;
+  std::list<net::Owned<Shared>>::iterator place;
+
+ private:
+  void stop() override {
+    session.reset();
+    expiry_.cancel();
+  }
+
+  void on_idle() override {
+    idle_since = Steady::now();
+    expiry_.start(pool_.options_.idle_timeout);
+  }
+
+  void on_closed() override { pool_.sessions_.erase(place); }
+
+  Pool& pool_;
+  net::Timer expiry_;
+};
+
+Pool::Prospect::~Prospect() {
+  for (const net::Waker& waker : waiting) waker.wake();
+}
+
+Pool::Pool(net::EventLoop& loop, const Options& options) : loop_(loop), options_(options) {}
 
 Pool::~Pool() = default;
 
 net::Owned<net::Stream> Pool::take(const Route& route, bool only_recent) {
   const auto found = std::ranges::find_if(idle_, [&route](const auto& idle) {
-    return idle->endpoint == route.endpoint && route.permits(idle->stream->peer().ip);
+    return serves(idle->route, idle->stream->peer(), route);
   });
   if (found == idle_.end()) return nullptr;
   Idle& idle = **found;
-  if (only_recent && std::chrono::steady_clock::now() - idle.since > recently) return nullptr;
+  if (only_recent && Steady::now() - idle.since > recently) return nullptr;
 
   // Stray bytes that the loop has not seen yet would be read as the next response.
   net::Owned<net::Stream> stream = idle.stream->quiet() ? std::move(idle.stream) : nullptr;
@@ -66,10 +112,48 @@ net::Owned<net::Stream> Pool::take(const Route& route, bool only_recent) {
   return stream;
 }
 
-void Pool::give(const net::Endpoint& endpoint, net::Owned<net::Stream> stream) {
+void Pool::give(const Route& route, net::Owned<net::Stream> stream) {
   if (idle_.size() == most_idle) idle_.pop_back();
-  idle_.push_front(net::spawn<Idle>(*this, endpoint, std::move(stream)));
+  idle_.push_front(net::spawn<Idle>(*this, route, std::move(stream)));
   idle_.front()->place = idle_.begin();
+}
+
+http::Http2Session* Pool::find_session(const Route& route, bool only_recent) {
+  if (!route.offers_http2) return nullptr;
+  const auto found = std::ranges::find_if(sessions_, [&](const auto& shared) {
+    const http::Http2Session& session = *shared->session;
+    return serves(shared->route, session.peer(), route) && session.has_room() &&
+           !(only_recent && session.idle() && Steady::now() - shared->idle_since > recently);
+  });
+  return found == sessions_.end() ? nullptr : (*found)->session.get();
+}
+
+http::Http2Session& Pool::add_session(const Route& route, net::Owned<net::Stream> stream) {
+  std::size_t idle = 0;
+  sessions_.remove_if(
+      [&idle](const auto& shared) { return shared->session->idle() && ++idle >= most_idle; });
+  sessions_.push_front(net::spawn<Shared>(*this, route, std::move(stream)));
+  sessions_.front()->place = sessions_.begin();
+  return *sessions_.front()->session;
+}
+
+std::shared_ptr<Pool::Prospect> Pool::announce(const Route& route) {
+  std::erase_if(prospects_, [](const auto& prospect) { return prospect.expired(); });
+  auto prospect = std::make_shared<Prospect>(route);
+  prospects_.push_back(prospect);
+  return prospect;
+}
+
+bool Pool::await_prospect(const Route& route, net::Alarm& alarm) {
+  for (const auto& weak : prospects_) {
+    const std::shared_ptr<Prospect> prospect = weak.lock();
+    if (!prospect || !prospect->route.shares_connections_with(route)) continue;
+    // With more than one connection's worth waiting, another is needed anyway.
+    if (prospect->waiting.size() + 1 >= http::Http2Session::most_streams) continue;
+    prospect->waiting.push_back(alarm.waker());
+    return true;
+  }
+  return false;
 }
 
 }  // namespace tollgate::origin

@@ -6,197 +6,192 @@ namespace {
 
 using metrics::Counter;
 using rules::Reason;
+using Retry = Attempt::Retry;
 
 constexpr std::size_t longest_replayed_body = 64 * std::size_t{1024};
+constexpr int most_attempts = 4;
 constexpr int most_interim_responses = 256;
 
-/// These schemes log in the connection, not the request, so its next user would inherit the login.
-bool authenticates_connection(const http::Request& request) {
-  const std::string_view credentials = request.headers.find("Authorization").value_or("");
-  return http::is_one_of(credentials.substr(0, credentials.find(' ')),
-                         {"NTLM", "Negotiate", "Kerberos"});
-}
-
-bool can_be_replayed(const http::Request& request) {
-  return request.is_idempotent() &&
-         (!request.has_body ||
-          request.content_length.value_or(longest_replayed_body + 1) <= longest_replayed_body);
+void address_to_parent(http::Request& request, const rules::Parent& parent) {
+  const std::string path = request.target == "*" ? "" : request.target;
+  request.target = std::string("http://").append(request.headers.find("Host").value()).append(path);
+  if (!parent.credentials.empty()) request.headers.add("Proxy-Authorization", parent.credentials);
 }
 
 }  // namespace
 
-RoundTrip::RoundTrip(Context& context, const Route& route, const http::Request& request,
-                     Observer& observer)
+RoundTrip::RoundTrip(Context& context, Route route, http::Request request, Observer& observer)
     : Actor(context.loop),
       context_(context),
-      route_(route),
+      route_(std::move(route)),
+      request_(std::move(request)),
       observer_(observer),
-      body_writer_(request),
-      timer_(loop(), [this] { fail({Reason::origin_timeout, route_.endpoint.to_string()}); }),
-      head_(http::format_head(request)),
-      is_head_(request.method == "HEAD"),
-      wants_upgrade_(request.headers.contains("Upgrade")),
-      may_retry_(can_be_replayed(request)),
-      may_reuse_(!authenticates_connection(request)),
-      upload_finished_(!request.has_body) {
-  if (auto pooled = context_.pool.take(route_, !may_retry_)) {
-    send(std::move(pooled));
-  } else {
-    dial();
+      prospect_ended_(loop(), [this] { find_connection(false); }),
+      timer_(loop(), [this] { on_timeout(); }),
+      replayable_(!request_.has_body ||
+                  request_.content_length.value_or(0) <= longest_replayed_body),
+      upload_finished_(!request_.has_body) {
+  if (route_.asks_parent()) address_to_parent(request_, *route_.parent);
+  if (request_.headers.contains("Upgrade") || authenticates_connection(request_)) {
+    route_.offers_http2 = false;
   }
+  find_connection(true);
 }
 
 void RoundTrip::stop() {
   timer_.cancel();
-  dialer_.reset();
-  stream_.reset();
+  prospect_ended_.cancel();
+  prospect_.reset();
+  opening_.reset();
+  attempt_.reset();
+}
+
+// Connecting
+
+void RoundTrip::find_connection(bool may_wait) {
+  const bool one_chance =
+      !request_.is_idempotent() || !replayable_ || (request_.has_body && !request_.content_length);
+  Attempt::Observer& observer = *this;
+  Pool& pool = context_.pool;
+  on_pooled_connection_ = true;
+  if (http::Http2Session* session = pool.find_session(route_, one_chance)) {
+    begin(attempt_over_http2(*session, request_, observer));
+  } else if (auto stream = pool.take(route_, one_chance)) {
+    begin(attempt_over_http1(std::move(stream), request_, observer, pool, route_));
+  } else if (!may_wait || !may_multiplex() || !pool.await_prospect(route_, prospect_ended_)) {
+    dial();
+  }
+}
+
+bool RoundTrip::may_multiplex() const {
+  return route_.offers_http2 && !context_.connector.declined_http2(route_);
 }
 
 void RoundTrip::dial() {
-  may_retry_ = false;
-  dialer_ = context_.connector.connect(route_, [this](Connection connection) {
-    dialer_.reset();
-    if (auto* failure = std::get_if<rules::Failure>(&connection)) {
+  on_pooled_connection_ = false;
+  if (may_multiplex()) prospect_ = context_.pool.announce(route_);
+  opening_ = context_.connector.connect(route_, [this](Connector::Result result) {
+    opening_.reset();
+    prospect_.reset();
+    if (auto* failure = std::get_if<rules::Failure>(&result)) {
       fail(std::move(*failure));
-      return;
+    } else {
+      on_connected(std::move(std::get<Connection>(result)));
     }
-    context_.counters.add(Counter::origin_connections);
-    send(std::move(std::get<net::Owned<net::Stream>>(connection)));
   });
 }
 
-void RoundTrip::send(net::Owned<net::Stream> stream) {
-  stream_ = std::move(stream);
-  parser_.emplace(is_head_);
-  stream_->attach(*this);
-  stream_->write(std::string_view(head_));
-  body_writer_.write(*stream_, {.bytes = uploaded_});
-  if (upload_finished_) body_writer_.finish(*stream_, upload_trailers_);
+void RoundTrip::on_connected(Connection connection) {
+  context_.counters.add(Counter::origin_connections);
+  if (connection.resumed) context_.counters.add(Counter::origin_resumptions);
+  Attempt::Observer& observer = *this;
+  Pool& pool = context_.pool;
+  begin(connection.speaks_http2
+            ? attempt_over_http2(pool.add_session(route_, std::move(connection.stream)), request_,
+                                 observer)
+            : attempt_over_http1(std::move(connection.stream), request_, observer, pool, route_));
 }
 
+void RoundTrip::begin(net::Owned<Attempt> attempt) {
+  ++attempts_;
+  attempt_ = std::move(attempt);
+  if (!uploaded_.empty()) attempt_->upload(uploaded_);
+  if (request_.has_body && upload_finished_) attempt_->finish_upload(upload_trailers_);
+}
+
+// The request's body
+
 bool RoundTrip::upload(std::string_view bytes) {
-  if (may_retry_ || !stream_) uploaded_.append(bytes);
-  if (!stream_) return false;
-  body_writer_.write(*stream_, {.bytes = bytes});
+  replayable_ = replayable_ && uploaded_.size() + bytes.size() <= longest_replayed_body;
+  if (replayable_ || !attempt_) uploaded_.append(bytes);
+  if (!attempt_) return false;
+  attempt_->upload(bytes);
   // While the client is sending, the origin may rightly stay silent.
   timer_.cancel();
-  return !stream_->congested();
+  return !attempt_->stream().congested();
 }
 
 void RoundTrip::finish_upload(const http::Headers& trailers) {
   upload_finished_ = true;
   upload_trailers_ = trailers;
-  if (!stream_) return;
-  body_writer_.finish(*stream_, trailers);
+  if (!attempt_) return;
+  attempt_->finish_upload(trailers);
   await_origin();
 }
 
 void RoundTrip::on_drained() {
-  if (upload_finished_) {
-    await_origin();
-  } else {
-    observer_.on_upload_wanted();
-  }
+  upload_finished_ ? await_origin() : observer_.on_upload_wanted();
 }
+
+// The response
 
 // Until the request has left, the client's timeout or the stream's write timeout is running.
 void RoundTrip::await_origin() {
-  const bool request_sent = upload_finished_ && stream_->queued() == 0;
+  const bool request_sent = upload_finished_ && attempt_->stream().queued() == 0;
   if (!paused_ && (request_sent || in_body_)) timer_.start(context_.options.timeout);
 }
 
 void RoundTrip::pause() {
-  if (!stream_ || std::exchange(paused_, true)) return;
-  stream_->pause();
+  if (!attempt_ || !in_body_ || std::exchange(paused_, true)) return;
+  attempt_->stream().pause();
   timer_.cancel();
 }
 
 void RoundTrip::resume() {
-  if (!stream_ || !std::exchange(paused_, false)) return;
-  stream_->resume();
+  if (!attempt_ || !std::exchange(paused_, false)) return;
+  attempt_->stream().resume();
   await_origin();
 }
 
-std::size_t RoundTrip::on_data(std::string_view data) {
-  using Kind = http::ParseStep::Kind;
-  may_retry_ = false;
-  const http::ParseStep step = parser_->parse(data);
-  const bool more_input = step.consumed < data.size();
-  if (step.failed()) {
-    fail({Reason::bad_response, std::string(step.text)});
-  } else if (step.kind == Kind::head) {
-    on_head(step.complete, more_input);
+void RoundTrip::on_head(http::Response response) {
+  if (response.status == 407 && route_.asks_parent()) {
+    // It concerns our credentials, and would have the client offer its own.
+    fail({Reason::parent_refused, route_.next_hop.to_string() + " answered 407"});
+  } else if (!response.is_interim()) {
+    in_body_ = true;
+    await_origin();
+    observer_.on_head(std::move(response), net::SocketAddress(attempt_->stream().peer()));
+  } else if (++interim_responses_ > most_interim_responses) {
+    fail({Reason::bad_response, "the origin sent too many 1xx responses"});
   } else {
-    if (step.kind == Kind::content) {
-      await_origin();
-      observer_.on_content(step.text, step.complete);
-    }
-    if (step.complete && !retired()) complete(more_input);
-  }
-  return step.consumed;
-}
-
-void RoundTrip::on_head(bool is_complete, bool more_input) {
-  http::Response response = std::move(parser_->message());
-  if (response.status == 101) {
-    if (!wants_upgrade_ || !response.headers.lists("Upgrade", "websocket")) {
-      fail({Reason::bad_response, "the origin switched to a protocol that was not asked for"});
-      return;
-    }
-    timer_.cancel();
-    observer_.on_upgrade(std::move(response), std::move(stream_));
-  } else if (response.is_interim()) {
-    if (++interim_responses_ > most_interim_responses) {
-      fail({Reason::bad_response, "the origin sent too many 1xx responses"});
-      return;
-    }
-    parser_.emplace(is_head_);
     await_origin();
     observer_.on_interim(std::move(response));
-  } else {
-    in_body_ = true;
-    ends_at_close_ = response.ends_at_close;
-    // A 204 that declares content may go on to send it, and it would be read as the next response.
-    const bool doubtful = response.status == 204 && response.content_length > 0;
-    may_reuse_ = may_reuse_ && http::keeps_alive(response) && !ends_at_close_ && !doubtful;
-    await_origin();
-    observer_.on_head(std::move(response), net::SocketAddress(stream_->peer()));
-    if (is_complete && !retired()) complete(more_input);
   }
 }
 
-void RoundTrip::complete(bool more_input) {
-  if (may_reuse_ && upload_finished_ && stream_->queued() == 0 && !more_input) {
-    context_.pool.give(route_.endpoint, std::move(stream_));
-  }
+void RoundTrip::on_content(std::string_view bytes, bool last) {
+  await_origin();
+  observer_.on_content(bytes, last);
+}
+
+void RoundTrip::on_complete(http::Headers trailers) {
   stop();
-  observer_.on_complete(std::move(parser_->trailers()));
+  observer_.on_complete(std::move(trailers));
 }
 
-void RoundTrip::on_end() {
-  if (ends_at_close_) {
-    complete(false);
-  } else {
-    on_broken(in_body_ ? "the body is incomplete" : "no response came");
-  }
+void RoundTrip::on_upgrade(http::Response response, net::Owned<net::Stream> stream) {
+  stop();
+  observer_.on_upgrade(std::move(response), std::move(stream));
 }
 
-void RoundTrip::on_error(std::error_code error) {
-  if (error == std::errc::timed_out) {
-    fail({Reason::origin_timeout, route_.endpoint.to_string() + " stopped reading the request"});
-  } else {
-    on_broken(error.message());
-  }
-}
-
-void RoundTrip::on_broken(std::string detail) {
-  if (!may_retry_) {
-    fail({Reason::origin_closed, std::move(detail)});
+void RoundTrip::on_broken(rules::Failure failure, Retry retry) {
+  const bool was_dead = retry == Retry::if_idempotent && request_.is_idempotent() &&
+                        on_pooled_connection_ && failure.reason == Reason::origin_closed;
+  const bool was_refused = retry == Retry::safely || retry == Retry::safely_over_http1;
+  if (!(was_dead || was_refused) || !replayable_ || attempts_ == most_attempts) {
+    fail(std::move(failure));
     return;
   }
   stop();
   context_.counters.add(Counter::origin_retries);
-  dial();
+  if (retry == Retry::safely_over_http1) route_.offers_http2 = false;
+  // A request that is refused twice gets a connection to itself.
+  was_dead || attempts_ > 1 ? dial() : find_connection(true);
+}
+
+void RoundTrip::on_timeout() {
+  attempt_->distrust_connection();
+  fail({Reason::origin_timeout, route_.next_hop.to_string()});
 }
 
 void RoundTrip::fail(rules::Failure failure) {

@@ -2,17 +2,18 @@
 
 #include <optional>
 
-#include "proxy/http/http1_parser.h"
-#include "proxy/http/http1_writer.h"
+#include "proxy/origin/attempt.h"
 #include "proxy/origin/context.h"
 
 namespace tollgate::origin {
 
-/// One request to an origin and its response, over HTTP/1.1. It knows nothing of caching.
+/// One request to an origin and its response, on whichever connection can be had. It knows nothing
+/// of caching.
 ///
-/// If a pooled connection turns out to be dead before any of the response has come, an idempotent
-/// request is sent once more on a new one (RFC 9112, 9.3.1).
-class RoundTrip final : public net::Actor, net::Stream::Handler {
+/// The request is sent again if the origin says that it did nothing with it (RFC 9113, 8.7). An
+/// idempotent one is also sent again, on a new connection, if a pooled one turns out to be dead
+/// before any of the response has come (RFC 9112, 9.3.1).
+class RoundTrip final : public net::Actor, Attempt::Observer {
  public:
   /// No callback comes from inside a method of the round trip.
   class Observer {
@@ -32,54 +33,56 @@ class RoundTrip final : public net::Actor, net::Stream::Handler {
     ~Observer() = default;
   };
 
-  RoundTrip(Context& context, const Route& route, const http::Request& request, Observer& observer);
+  /// The request's target is a path.
+  RoundTrip(Context& context, Route route, http::Request request, Observer& observer);
 
   /// Call first after `on_upload_wanted`. If it returns false, wait for that again.
   bool upload(std::string_view bytes);
   void finish_upload(const http::Headers& trailers);
 
   /// Whether the origin may have seen the request.
-  [[nodiscard]] bool has_sent() const { return parser_.has_value(); }
+  [[nodiscard]] bool has_sent() const { return attempts_ > 0; }
 
   void pause();
   void resume();
 
  private:
   void stop() override;
-  std::size_t on_data(std::string_view data) override;
-  void on_end() override;
   void on_drained() override;
-  void on_error(std::error_code error) override;
+  void on_head(http::Response response) override;
+  void on_content(std::string_view bytes, bool last) override;
+  void on_complete(http::Headers trailers) override;
+  void on_upgrade(http::Response response, net::Owned<net::Stream> stream) override;
+  void on_broken(rules::Failure failure, Attempt::Retry retry) override;
 
+  void find_connection(bool may_wait);
+  [[nodiscard]] bool may_multiplex() const;
   void dial();
-  void send(net::Owned<net::Stream> stream);
-  void on_head(bool is_complete, bool more_input);
-  void complete(bool more_input);
-  void on_broken(std::string detail);
-  void fail(rules::Failure failure);
+  void on_connected(Connection connection);
+  void begin(net::Owned<Attempt> attempt);
   void await_origin();
+  void on_timeout();
+  void fail(rules::Failure failure);
 
   Context& context_;
-  const Route& route_;
+  Route route_;
+  http::Request request_;
   Observer& observer_;
-  net::Owned<net::Dialer> dialer_;
-  net::Owned<net::Stream> stream_;
-  std::optional<http::ResponseParser> parser_;
-  http::BodyWriter body_writer_;
+  net::Alarm prospect_ended_;
+  std::shared_ptr<Pool::Prospect> prospect_;
+  net::Owned<net::Actor> opening_;
+  net::Owned<Attempt> attempt_;
   net::Timer timer_;
 
-  std::string head_;
-  /// The body sent so far, for as long as a retry is possible.
+  /// The body so far, for as long as it is `replayable_`.
   std::string uploaded_;
   http::Headers upload_trailers_;
+  int attempts_ = 0;
   int interim_responses_ = 0;
-  bool is_head_;
-  bool wants_upgrade_;
-  bool may_retry_;
-  bool may_reuse_;
+  bool replayable_;
   bool upload_finished_;
+  bool on_pooled_connection_ = false;
   bool in_body_ = false;
-  bool ends_at_close_ = false;
   bool paused_ = false;
 };
 

@@ -64,7 +64,7 @@ bool client_has(const http::Headers& request, const http::Response& stored) {
 bool preconditions_hold(const http::Headers& request, const http::Response& stored) {
   if (request.contains("If-Match")) {
     const auto current = stored.headers.find("ETag");
-    return stored.status == 200 &&
+    return stored.status / 100 == 2 &&
            std::ranges::any_of(request.elements("If-Match"), [&](std::string_view tag) {
              return tag == "*" || (tag == current && !is_weak(tag));
            });

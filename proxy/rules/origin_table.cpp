@@ -4,18 +4,19 @@
 
 namespace tollgate::rules {
 
-const OriginRule* OriginTable::rule_for(std::string_view host) const {
+const OriginRule& OriginTable::rule_for(std::string_view host) const {
   for (const OriginRule& rule : rules) {
     for (const std::string& pattern : rule.match) {
-      if (cost::host_matches(pattern, host)) return &rule;
+      if (cost::host_matches(pattern, host)) return rule;
     }
   }
-  return nullptr;
+  static const OriginRule defaults;
+  return defaults;
 }
 
-const cost::SharedTariff& OriginTable::tariff_for(std::string_view host) const {
-  const OriginRule* rule = rule_for(host);
-  return rule != nullptr && rule->tariff ? rule->tariff : prices.for_host(host);
+const cost::SharedTariff& OriginTable::tariff_for(std::string_view host,
+                                                  const OriginRule& rule) const {
+  return rule.tariff ? rule.tariff : prices.for_host(host);
 }
 
 }  // namespace tollgate::rules

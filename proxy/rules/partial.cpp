@@ -11,11 +11,7 @@ namespace {
 constexpr std::chrono::seconds strong_date_margin{60};
 
 std::optional<std::string_view> strong_validator(const http::Headers& headers) {
-  if (const auto tag = headers.find("ETag")) {
-    const bool strong =
-        headers.count("ETag") == 1 && !tag->empty() && http::to_lower(tag->substr(0, 2)) != "w/";
-    return strong ? tag : std::nullopt;
-  }
+  if (headers.contains("ETag")) return strong_tag(headers);
   const auto text = headers.find("Last-Modified");
   const auto modified = http::parse_date(text.value_or(""));
   const auto sent = http::parse_date(headers.find("Date").value_or(""));
@@ -26,8 +22,8 @@ std::optional<std::string_view> strong_validator(const http::Headers& headers) {
 void remove_content_checksums(http::Headers& headers) {
   constexpr std::string_view checksum = "x-amz-checksum-";
   headers.remove_if([checksum](std::string_view name) {
-    return http::is_one_of(
-               name, {"Content-Digest", "Content-MD5", "Content-Range", "x-ms-content-crc64"}) ||
+    return http::is_one_of(name, {"Content-Digest", "Content-MD5", "Content-Range", "x-goog-hash",
+                                  "x-ms-content-crc64"}) ||
            http::equals_ignoring_case(name.substr(0, checksum.size()), checksum);
   });
 }
@@ -67,8 +63,21 @@ void make_partial(http::Response& head, const ByteRange& range) {
   head.content_length = range.size();
 }
 
+std::optional<std::string_view> strong_tag(const http::Headers& response) {
+  const std::string_view tag = response.find("ETag").value_or("");
+  if (response.count("ETag") != 1 || tag.empty() || http::to_lower(tag.substr(0, 2)) == "w/")
+    return {};
+  return tag;
+}
+
+bool is_inflated(const http::Headers& response) {
+  return response.find("x-goog-stored-content-encoding") == "gzip" &&
+         !response.contains("Content-Encoding");
+}
+
 bool is_divisible(const http::Response& whole) {
-  return whole.status == 200 && whole.content_length > 0 && strong_validator(whole.headers);
+  return whole.status == 200 && whole.content_length > 0 && strong_validator(whole.headers) &&
+         !is_inflated(whole.headers);
 }
 
 bool same_version(const http::Response& left, const http::Response& right) {

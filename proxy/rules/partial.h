@@ -15,6 +15,13 @@ http::Response as_whole(http::Response response);
 /// Turns the head of a whole object into that of one range of it.
 void make_partial(http::Response& head, const ByteRange& range);
 
+/// The response's ETag, if it has one that is strong.
+std::optional<std::string_view> strong_tag(const http::Headers& response);
+
+/// Whether GCS has inflated a gzip object for this response, which it then sends whole whatever
+/// the Range.
+bool is_inflated(const http::Headers& response);
+
 /// Whether parts of this whole response can be stored, fetched and joined separately: it is a 200
 /// of known length with a strong validator (RFC 9111, 3.3 and 3.4).
 bool is_divisible(const http::Response& whole);

@@ -2,18 +2,11 @@
 
 #include <xxhash.h>
 
+#include "proxy/net/tls/openssl.h"
+
 namespace tollgate::rules {
 
 namespace {
-
-bool suggests_credentials(std::string_view name) {
-  const auto mentions = [name](std::string_view word) {
-    return !std::ranges::search(name, word, {}, [](char c) { return http::to_lower(c); }).empty();
-  };
-  return std::ranges::any_of(std::initializer_list<std::string_view>{"cookie", "auth", "token",
-                                                                     "key", "secret", "session"},
-                             mentions);
-}
 
 Credentials credentials_of(const http::Headers& headers) {
   if (headers.contains("Authorization")) return Credentials::authorization;
@@ -25,7 +18,7 @@ Credentials credentials_of(const http::Headers& headers) {
 
 /// Other upgrades are not passed on: h2c, for one, would carry requests that no rule has seen.
 bool opens_websocket(const http::Request& request) {
-  return request.version != http::Version::http_1_0 && !request.has_body &&
+  return request.version == http::Version::http_1_1 && !request.has_body &&
          request.headers.lists("Upgrade", "websocket") &&
          request.headers.lists("Connection", "upgrade");
 }
@@ -37,28 +30,71 @@ Reason bypass_reason(const http::Request& request, const CacheControl& directive
   return Reason::none;
 }
 
+/// Azure reads `x-ms-range` in place of Range. Returns whether there was one.
+bool adopt_azure_range(http::Headers& headers) {
+  const auto range = headers.find("x-ms-range");
+  if (!range) return false;
+  headers.set("Range", std::string(*range));
+  headers.remove("x-ms-range");
+  return true;
+}
+
 }  // namespace
 
 Query::Query(http::Request client_request, http::Url target, bool from_loopback,
-             const OriginTable& origins)
+             const OriginRule& rule, cost::Rate price)
     : request(std::move(client_request)),
       url(std::move(target)),
-      key(url.to_string()),
-      hash(stable_hash(key)),
       client_on_loopback(from_loopback),
-      rate(origins.tariff_for(url.endpoint.host)->rate()),
-      directives(CacheControl::parse(request.headers)) {
+      rate(price),
+      lifetime(rule.lifetime),
+      directives(CacheControl::parse(request.headers)),
+      caches_kms(rule.cache_kms) {
   const bool websocket = opens_websocket(request);
+  request.takes_trailers = request.headers.lists("TE", "trailers");
   http::remove_hop_by_hop(request.headers);
   if (!request.headers.contains("Cache-Control") && request.headers.lists("Pragma", "no-cache")) {
     directives.no_cache = true;
   }
   credentials = credentials_of(request.headers);
-  bypass = websocket ? Reason::upgrade : bypass_reason(request, directives);
-  if (const OriginRule* rule = origins.rule_for(url.endpoint.host)) {
-    lifetime = rule->lifetime;
-    if (!rule->cache) bypass = websocket ? Reason::upgrade : Reason::cache_off;
+  bypass = rule.cache ? bypass_reason(request, directives) : Reason::cache_off;
+  if (websocket) bypass = Reason::upgrade;
+
+  const StoreKind kind = rule.store ? *rule.store : store_of_host(url.endpoint.host);
+  if (kind != StoreKind::none) {
+    store = StoreRequest::read(kind, request, url);
+    store->personal = store->personal || credentials != Credentials::none;
+    if (bypass == Reason::none) bypass = store->bypass;
+    has_azure_range =
+        kind == StoreKind::azure && bypass == Reason::none && adopt_azure_range(request.headers);
   }
+  key = store ? cache_key(url, store->resource) : cache_key(url);
+  hash = stable_hash(key);
+}
+
+std::string cache_key(const http::Url& url) {
+  std::string key = url.to_string();
+  if (const auto mark = key.find('?'); mark != std::string::npos) {
+    // No URL has a fragment, so this is never the key of a store's resource.
+    key.replace(mark, key.size(), "?#" + net::sha256(std::string_view(key).substr(mark)));
+  }
+  return key;
+}
+
+std::string cache_key(http::Url url, std::string_view resource) {
+  url.path = resource;
+  return url.to_string();
+}
+
+bool suggests_credentials(std::string_view field_name) {
+  const auto mentions = [field_name](std::string_view word) {
+    return !std::ranges::search(field_name, word, {}, [](char c) {
+              return http::to_lower(c);
+            }).empty();
+  };
+  return std::ranges::any_of(std::initializer_list<std::string_view>{"cookie", "auth", "token",
+                                                                     "key", "secret", "session"},
+                             mentions);
 }
 
 std::uint64_t stable_hash(std::string_view text, std::uint64_t seed) {

@@ -4,6 +4,7 @@
 
 #include "proxy/rules/conditional.h"
 #include "proxy/rules/partial.h"
+#include "proxy/rules/private_objects.h"
 
 namespace tollgate::rules {
 
@@ -55,6 +56,7 @@ Reason refusal_of(const Query& query, const http::Response& response,
   }
   if (!invited && (headers.contains("Set-Cookie") || headers.contains("Set-Cookie2")))
     return Reason::credentials;
+  if (is_signed_link(headers.find("Location").value_or(""))) return Reason::signed_redirect;
   if (headers.lists("Vary", "*")) return Reason::vary_star;
   const bool never_usable =
       terms.freshness.always_checked() && terms.freshness.if_error == Seconds(0);
@@ -66,6 +68,7 @@ Reason refusal_of(const Query& query, const http::Response& response,
 }  // namespace
 
 Verdict judge(const Query& query, const http::Response& response, const Timing& timing) {
+  if (query.is_personal()) return judge_private(query, response, timing);
   const http::Headers& headers = response.headers;
   const CacheControl directives = CacheControl::parse(headers);
   // A query string may be a signature that expires, so the origin is asked every time.
@@ -73,8 +76,7 @@ Verdict judge(const Query& query, const http::Response& response, const Timing& 
 
   const auto fixed = response.status == 200 ? query.lifetime : std::nullopt;
   std::vector<std::string_view> varies_on = headers.elements("Vary");
-  // Many servers compress for the clients that ask, and do not say so.
-  if (headers.contains("Content-Encoding") && !headers.lists("Vary", "Accept-Encoding")) {
+  if (varies_on_encoding(headers) && !headers.lists("Vary", "Accept-Encoding")) {
     varies_on.emplace_back("Accept-Encoding");
   }
 
@@ -94,9 +96,15 @@ Verdict judge(const Query& query, const http::Response& response, const Timing& 
   return {.refusal = refusal, .terms = std::move(terms)};
 }
 
+// Many servers compress for the clients that ask, and do not say so.
+bool varies_on_encoding(const http::Headers& response) {
+  return response.contains("Content-Encoding") || response.lists("Vary", "Accept-Encoding") ||
+         is_inflated(response);
+}
+
 bool stands_for_get(const Query& query, const http::Response& response) {
   const auto location = response.headers.find("Content-Location");
-  if (query.request.method != "POST" || query.bypass != Reason::method ||
+  if (query.request.method != "POST" || query.bypass != Reason::method || query.store ||
       query.directives.no_store || response.status != 200 || !location) {
     return false;
   }
@@ -105,9 +113,13 @@ bool stands_for_get(const Query& query, const http::Response& response) {
          states_lifetime(response.headers, CacheControl::parse(response.headers));
 }
 
-http::Response for_storage(const http::Response& response) {
+http::Response for_storage(const Query& query, const http::Response& response) {
   http::Response stored = response;
   http::remove_hop_by_hop(stored.headers);
+  if (query.store) remove_callers_fields(query, stored.headers);
+  if (is_signed_link(stored.headers.find("Content-Location").value_or(""))) {
+    stored.headers.remove("Content-Location");
+  }
   // No browser reads Set-Cookie2 since RFC 6265, but beside Set-Cookie it repeats the same secret.
   if (stored.headers.contains("Set-Cookie")) stored.headers.remove("Set-Cookie2");
   stored.headers.remove_if([](std::string_view name) {
@@ -135,12 +147,19 @@ http::Response freshened(const http::Response& stored, const http::Headers& not_
 
 std::vector<std::string> invalidated_keys(const Query& query, const http::Response& response) {
   if (query.request.is_safe() || response.status >= 400) return {};
-  std::vector<std::string> keys = {query.key};
+  std::vector<std::string> keys;
+  if (query.store) {
+    for (const std::string& resource : query.store->changes) {
+      keys.push_back(cache_key(query.url, resource));
+    }
+    return keys;
+  }
+  keys.push_back(query.key);
   for (const char* name : {"Location", "Content-Location"}) {
     const auto reference = response.headers.find(name);
     if (!reference) continue;
     if (const auto url = query.url.resolve_within_origin(*reference)) {
-      keys.push_back(url->to_string());
+      keys.push_back(cache_key(*url));
     }
   }
   return keys;

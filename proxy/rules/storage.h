@@ -17,11 +17,14 @@ struct Verdict {
 /// of its whole.
 Verdict judge(const Query& query, const http::Response& response, const Timing& timing);
 
+/// Whether a client with another Accept-Encoding might have got other bytes.
+bool varies_on_encoding(const http::Headers& response);
+
 /// Whether this answer to a POST is also what a GET of its URL would get (RFC 9110, 9.3.3).
 bool stands_for_get(const Query& query, const http::Response& response);
 
 /// The head as it is kept: without the fields that were meant for one client or one moment.
-http::Response for_storage(const http::Response& response);
+http::Response for_storage(const Query& query, const http::Response& response);
 
 /// A stored head brought up to date by a 304, a 206 or a reply to HEAD (RFC 9111, 3.2).
 http::Response freshened(const http::Response& stored, const http::Headers& not_modified);

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "proxy/net/tls/openssl.h"
+
 namespace tollgate::rules {
 
 namespace {
@@ -9,6 +11,22 @@ namespace {
 /// In these, letter case and spacing are known to mean nothing.
 bool is_token_list(std::string_view name) {
   return http::is_one_of(name, {"Accept-Charset", "Accept-Encoding", "Accept-Language"});
+}
+
+std::string normal_value(const http::Headers& request, std::string_view name) {
+  const bool normalise = is_token_list(name);
+  std::string value;
+  // The mark before the first line tells an empty field from an absent one.
+  std::string_view separator = "=";
+  for (const http::Field field : request) {
+    if (!http::equals_ignoring_case(field.name, name)) continue;
+    value.append(std::exchange(separator, normalise ? "," : ", "));
+    for (const char c : field.value) {
+      if (!normalise) value += c;
+      if (normalise && c != ' ' && c != '\t') value += http::to_lower(c);
+    }
+  }
+  return value;
 }
 
 /// The language that a client prefers to every other, or nothing (RFC 9110, 12.5.4).
@@ -44,8 +62,13 @@ bool differ_only_in_language(std::string_view varies_on, std::string_view left,
 }  // namespace
 
 bool Terms::suits(const Query& query) const {
-  if (query.credentials > open_to || (loopback_only && !query.client_on_loopback)) return false;
-  if (same_origin_only && query.request.headers.contains("Origin")) return false;
+  if (loopback_only && !query.client_on_loopback) return false;
+  // Only a host that is still known as a store is trusted to judge rights before conditions.
+  if (checked && !query.store) return false;
+  if (!checked && !query.is_personal()) {
+    if (query.credentials > open_to) return false;
+    if (same_origin_only && query.request.headers.contains("Origin")) return false;
+  }
   if (varies_on.empty()) return true;
   const std::string wanted = variant_of(query.request.headers, varies_on);
   // The origin has this language, and would pick it for anyone who likes it best (RFC 9111, 4.1).
@@ -63,18 +86,8 @@ bool Terms::is_replaced_by(const Terms& newer, const Query& query) const {
 std::string variant_of(const http::Headers& request, std::string_view varies_on) {
   std::string variant;
   while (const auto name = http::take_element(varies_on)) {
-    const bool normalise = is_token_list(*name);
-    // The mark before the first line tells an empty field from an absent one.
-    std::string_view separator = "=";
-    for (const http::Field field : request) {
-      if (!http::equals_ignoring_case(field.name, *name)) continue;
-      variant.append(std::exchange(separator, normalise ? "," : ", "));
-      for (const char c : field.value) {
-        if (!normalise) variant += c;
-        if (normalise && c != ' ' && c != '\t') variant += http::to_lower(c);
-      }
-    }
-    variant += '\n';
+    const std::string value = normal_value(request, *name);
+    variant.append(suggests_credentials(*name) ? net::sha256(value) : value).append("\n");
   }
   return variant;
 }

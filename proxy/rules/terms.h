@@ -27,6 +27,15 @@ struct Terms {
   bool same_origin_only = false;
   /// See `is_divisible`.
   bool divisible = false;
+  /// It is an object store's, and the store must vouch for every request; see private_objects.h.
+  bool checked = false;
+  /// A bit for each field that the head lacks, because the request that fetched it overrode it.
+  std::uint8_t overridden = 0;
+
+  /// When it stops being of use without a new fetch, in the policy's eyes.
+  [[nodiscard]] net::Time expiry() const {
+    return checked ? freshness.born + longest_delta : freshness.expiry();
+  }
 
   /// Whether this is the response that the request would get, leaving its age aside.
   [[nodiscard]] bool suits(const Query& query) const;
@@ -35,7 +44,8 @@ struct Terms {
   [[nodiscard]] bool is_replaced_by(const Terms& newer, const Query& query) const;
 };
 
-/// Equal for two requests exactly when they match on the listed fields (RFC 9111, 4.1).
+/// Equal for two requests exactly when they match on the listed fields (RFC 9111, 4.1). It holds
+/// only a digest of a field that may be a credential.
 std::string variant_of(const http::Headers& request, std::string_view varies_on);
 
 }  // namespace tollgate::rules

@@ -3,6 +3,8 @@
 #include <fcntl.h>
 #include <spdlog/spdlog.h>
 
+#include "proxy/net/files.h"
+
 namespace tollgate::server {
 
 namespace {
@@ -59,19 +61,10 @@ void AccessLog::run() {
 }
 
 void AccessLog::write(std::string_view lines) {
-  while (!lines.empty()) {
-    const ssize_t count = ::write(file_.get(), lines.data(), lines.size());
-    if (count < 0 && errno == EINTR) continue;
-    if (count < 0) {
-      const std::error_code error = net::last_error();
-      if (!std::exchange(failing_, true)) {
-        spdlog::error("losing access log lines: cannot write {}: {}", path_.string(),
-                      error.message());
-      }
-      return;
-    }
+  if (net::write_all(file_, lines)) {
     failing_ = false;
-    lines.remove_prefix(count);
+  } else if (const std::error_code error = net::last_error(); !std::exchange(failing_, true)) {
+    spdlog::error("losing access log lines: cannot write {}: {}", path_.string(), error.message());
   }
 }
 

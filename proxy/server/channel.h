@@ -39,8 +39,8 @@ class Channel {
   /// Makes this the last response on its connection. Call before `send_head`.
   virtual void refuse_more_requests() = 0;
 
-  /// Sends a head after which the connection is no longer HTTP, and hands the connection over.
-  /// Call `close` when done with it.
+  /// Sends a head after which the connection, or the stream of it, is no longer HTTP, and hands
+  /// that over. Call `close` when done with it.
   virtual net::Owned<net::Stream> surrender(const http::Response& response) = 0;
   virtual void close() = 0;
 

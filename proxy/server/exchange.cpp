@@ -1,9 +1,8 @@
-// Exchange: taking a request, and looking it up.
+// Exchange: its beginning and end, looking a request up, and waiting.
 
 #include "proxy/server/exchange.h"
 
 #include "proxy/server/log_lines.h"
-#include "proxy/server/screening.h"
 
 namespace tollgate::server {
 
@@ -17,11 +16,15 @@ constexpr int most_waits = 3;
 
 }  // namespace
 
-Exchange::Exchange(Services& services, Channel& channel)
+Exchange::Exchange(Services& services, Channel& channel, const Gateway* gateway)
     : Responder(services.origin.loop),
       services_(services),
       channel_(channel),
-      record_{.started = now(), .client = channel.peer().ip},
+      gateway_(gateway),
+      options_(services.options),
+      record_{.started = now(),
+              .client = channel.peer().ip,
+              .user = gateway != nullptr ? gateway->user : ""},
       alarm_(loop(), [this] { on_wake(); }),
       waits_left_(most_waits) {}
 
@@ -31,6 +34,10 @@ void Exchange::stop() {
     record_.cached_bytes = reply_->cached_bytes();
   }
   if (tunnel_) record_.content_bytes = tunnel_->bytes_from_origin();
+  if (interception_ && interception_->handshake_failed()) {
+    record_.detail = Reason::client_tls;
+    record_.finished = false;
+  }
   record_.total_bytes = tunnel_ ? record_.content_bytes : channel_.bytes_sent();
   record_.count(services_.origin.counters);
   for (const auto& [log, line] :
@@ -47,34 +54,9 @@ void Exchange::stop() {
   held_.reset();
   follower_.reset();
   reply_.reset();
-  dialer_.reset();
+  opening_.reset();
+  interception_.reset();
   tunnel_.reset();
-}
-
-void Exchange::on_request(http::Request request) {
-  record_.method = request.method;
-  record_.set_url(request.target);
-  if (!services_.options.access.serves(record_.client)) {
-    fail({Reason::client_forbidden, record_.client.to_string()});
-    return;
-  }
-
-  Destination destination = screen(request, services_.origin.pseudonym);
-  if (auto* url = std::get_if<http::Url>(&destination)) {
-    query_ =
-        std::make_shared<rules::Query>(std::move(request), std::move(*url),
-                                       record_.client.is_loopback(), services_.options.origins);
-    record_.rate = query_->rate;
-    look_up();
-  } else if (const auto* endpoint = std::get_if<net::Endpoint>(&destination)) {
-    connect(*endpoint);
-  } else if (const auto* own = std::get_if<OwnAnswer>(&destination)) {
-    http::Response head = http::make_response(own->status);
-    head.headers.add("Allow", "OPTIONS");
-    answer_alone(std::move(head), "");
-  } else {
-    fail(std::get<rules::Failure>(destination));
-  }
 }
 
 store::Store::Asker Exchange::asker() {
@@ -95,7 +77,7 @@ void Exchange::look_up() {
   ticket_ = std::move(lookup.ticket);
 
   if (ticket_) {
-    wait(Wait::disk, services_.options.disk_timeout);
+    wait(Wait::disk, options_->disk_timeout);
   } else if (lookup.miss == Reason::none) {
     serve_hit(std::move(lookup), waited);
   } else if (query_->directives.only_if_cached) {
@@ -103,7 +85,7 @@ void Exchange::look_up() {
   } else if (seat_) {
     record_.forwarded = lookup.miss;
     services_.origin.counters.add(metrics::Counter::waits);
-    wait(Wait::shared_head, services_.options.shared_fetch_timeout);
+    wait(Wait::shared_head, options_->shared_fetch_timeout);
   } else {
     fetch(std::move(lookup));
   }
@@ -149,7 +131,9 @@ void Exchange::wait(Wait reason, net::Duration limit) {
 }
 
 void Exchange::on_wake() {
-  if (reply_) {
+  if (awaiting_login_) {
+    check_login();
+  } else if (reply_) {
     relay();
   } else if (seat_ && seat_->ending() != store::Ending::pending) {
     waits_left_ = seat_->ending() == store::Ending::uncacheable ? 0 : waits_left_ - 1;
@@ -161,7 +145,9 @@ void Exchange::on_wake() {
 
 void Exchange::on_patience_ended() {
   const Wait reason = std::exchange(waiting_for_, Wait::nothing);
-  if (reason == Wait::shared_head) {
+  if (reason == Wait::login) {
+    fail({Reason::login_busy, ""});
+  } else if (reason == Wait::shared_head) {
     waits_left_ = 0;
     look_up();
   } else if (reason == Wait::shared_range) {

@@ -5,6 +5,8 @@
 
 #include "proxy/origin/fetcher.h"
 #include "proxy/server/access_log.h"
+#include "proxy/server/interception.h"
+#include "proxy/server/logins.h"
 #include "proxy/server/options.h"
 #include "proxy/server/record.h"
 #include "proxy/server/reply.h"
@@ -14,28 +16,37 @@ namespace tollgate::server {
 
 /// What the exchanges on one loop share.
 struct Services {
-  const Options& options;
+  std::shared_ptr<const Options> options;
   origin::Context& origin;
   origin::Fetcher& fetcher;
+  const net::TlsServer& tls;
+  Logins& logins;
   /// Each is null if there is none.
   AccessLog* log;
   AccessLog* json_log;
 };
 
+/// What an intercepted CONNECT has settled for every request inside it.
+struct Gateway {
+  net::Endpoint authority;
+  std::string user;
+};
+
 /// One client request, from its head to the last byte of its response:
 ///
-///     on_request -> look_up -> serve --------------------> relay
-///                           -> wait -> look_up
-///                           -> fetch -> on_answer -> serve -> relay
-///                -> connect -> open_tunnel
+///     on_request -> check_login -> dispatch -> look_up -> serve --------------------> relay
+///                                                      -> wait -> look_up
+///                                                      -> fetch -> on_answer -> serve -> relay
+///                                           -> connect -> open_tunnel
+///                                           -> intercept -> an exchange for each request inside
 ///
 /// Any step may end in `fail` instead.
 class Exchange final : public Responder, origin::Fetch::Requester {
  public:
-  Exchange(Services& services, Channel& channel);
+  Exchange(Services& services, Channel& channel, const Gateway* gateway = nullptr);
 
  private:
-  enum class Wait : std::uint8_t { nothing, shared_head, shared_range, disk };
+  enum class Wait : std::uint8_t { nothing, login, shared_head, shared_range, disk };
 
   /// After this many setbacks a request is no longer altered, and after one more it passes the
   /// cache.
@@ -56,6 +67,11 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   void on_upgrade(http::Response response, net::Owned<net::Stream> stream) override;
   void on_fetch_ended(const std::optional<rules::Failure>& failure) override;
 
+  void check_login();
+  void dispatch(http::Request request);
+  bool choose_route(const net::Endpoint& origin, origin::Route::Carrying carrying,
+                    const http::Request& request);
+
   void look_up();
   void serve_hit(store::Lookup lookup, bool waited);
   void start_over();
@@ -74,20 +90,27 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   void relay();
   bool follow(store::ReadStep step);
 
-  void connect(const net::Endpoint& endpoint);
-  void open_tunnel(http::Response head, net::Owned<net::Stream> origin);
+  void connect();
+  void intercept();
+  net::Owned<net::Stream> take_over(http::Response head);
+  void open_tunnel(net::Owned<net::Stream> client, net::Owned<net::Stream> origin);
 
   void answer_alone(http::Response head, std::string_view content);
   void fail(const rules::Failure& failure);
   void stamp(http::Response& head);
 
-  [[nodiscard]] origin::Route route_to(const net::Endpoint& endpoint) const;
   [[nodiscard]] store::Store::Asker asker();
   [[nodiscard]] net::Time now() const { return services_.origin.clock.now(); }
 
   Services& services_;
   Channel& channel_;
+  const Gateway* gateway_;
+  /// As they were when the request came.
+  std::shared_ptr<const Options> options_;
   Record record_;
+  std::unique_ptr<http::Request> awaiting_login_;
+  const rules::OriginRule* rule_ = nullptr;
+  origin::Route route_;
   std::shared_ptr<const rules::Query> query_;
   net::Alarm alarm_;
 
@@ -106,7 +129,8 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   std::optional<store::Follower> follower_;
   std::optional<Reply> reply_;
 
-  net::Owned<net::Dialer> dialer_;
+  net::Owned<net::Actor> opening_;
+  net::Owned<Interception> interception_;
   net::Owned<Tunnel> tunnel_;
 };
 

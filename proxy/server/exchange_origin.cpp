@@ -1,7 +1,8 @@
-// Exchange: going to the origin, for a fetch or a tunnel.
+// Exchange: going to the origin.
 
 #include "proxy/rules/conditional.h"
 #include "proxy/rules/partial.h"
+#include "proxy/rules/private_objects.h"
 #include "proxy/server/exchange.h"
 
 namespace tollgate::server {
@@ -11,20 +12,14 @@ namespace {
 using Purpose = origin::Order::Purpose;
 using rules::Reason;
 
-/// Browsers keep idle tunnels open for minutes, and should not hold up a shutdown.
-constexpr net::Duration tunnel_idle_timeout_in_drain{5000};
-
 }  // namespace
-
-origin::Route Exchange::route_to(const net::Endpoint& endpoint) const {
-  return origin::Route::to(endpoint, services_.options.origins, record_.client.is_loopback());
-}
 
 origin::Order Exchange::order_for(store::Fill fill) const {
   const bool narrow = fill.feed()->shared && setbacks_ < setbacks_with_parts &&
+                      query_->may_change_range() &&
                       rules::first_of_several(query_->request.headers.find("Range").value_or(""));
   return {.query = query_,
-          .route = route_to(query_->url.endpoint),
+          .route = route_,
           .fill = std::move(fill),
           .purpose = narrow ? Purpose::first_range : Purpose::forward};
 }
@@ -77,6 +72,11 @@ void Exchange::on_answer(origin::Answer answer) {
   record_.origin = answer.peer.ip;
   record_.origin_status = answer.status;
   record_.detail = answer.refusal;
+  if (query_->store && query_->bypass == Reason::none && answer.status >= 400) {
+    // Whoever the store refuses does not even learn what is held.
+    record_.forwarded = Reason::uri_miss;
+    record_.detail = Reason::status;
+  }
   record_.stored = answer.version && answer.refusal == Reason::none;
   if (answer.kind == origin::Answer::Kind::confirmed) {
     record_.source = purpose_ == Purpose::gap ? Source::origin : Source::revalidation;
@@ -115,8 +115,10 @@ void Exchange::serve_response(origin::Answer answer) {
 }
 
 bool Exchange::serve_stale_on_error() {
-  if (!held_ || purpose_ == Purpose::gap ||
-      !held_->version.object->terms().freshness.serves_on_error(query_->directives, now())) {
+  if (!held_ || purpose_ == Purpose::gap) return false;
+  const rules::Terms terms = held_->version.object->terms();
+  if (rules::needs_check(*query_, terms) ||
+      !terms.freshness.serves_on_error(query_->directives, now())) {
     return false;
   }
   record_.source = Source::stale;
@@ -135,44 +137,6 @@ void Exchange::on_fetch_ended(const std::optional<rules::Failure>& failure) {
   } else if (rules::describe(failure->reason).status < 500 || !serve_stale_on_error()) {
     fail(*failure);
   }
-}
-
-// Tunnels
-
-void Exchange::connect(const net::Endpoint& endpoint) {
-  const origin::Route route = route_to(endpoint);
-  if (!route.trusted && !services_.options.access.tunnels_to(endpoint.port)) {
-    fail({Reason::port_forbidden, endpoint.to_string()});
-    return;
-  }
-  record_.forwarded = Reason::method;
-  record_.rate = route.rate;
-  dialer_ = services_.origin.connector.connect(route, [this](origin::Connection connection) {
-    if (const auto* failure = std::get_if<rules::Failure>(&connection)) {
-      fail(*failure);
-    } else {
-      open_tunnel(http::make_response(200),
-                  std::move(std::get<net::Owned<net::Stream>>(connection)));
-    }
-  });
-}
-
-void Exchange::on_upgrade(http::Response response, net::Owned<net::Stream> stream) {
-  follower_.reset();
-  open_tunnel(std::move(response), std::move(stream));
-}
-
-void Exchange::open_tunnel(http::Response head, net::Owned<net::Stream> origin) {
-  record_.source = Source::tunnel;
-  record_.origin = origin->peer().ip;
-  record_.finished = true;
-  stamp(head);
-  tunnel_ = net::spawn<Tunnel>(channel_.surrender(head), std::move(origin),
-                               services_.options.tunnel_idle_timeout, [this] { channel_.close(); });
-}
-
-void Exchange::on_drain() {
-  if (tunnel_) tunnel_->shorten_idle_timeout(tunnel_idle_timeout_in_drain);
 }
 
 }  // namespace tollgate::server

@@ -22,7 +22,7 @@ void Exchange::serve(store::Held held) {
 void Exchange::serve(http::Response head, rules::Selection selection, store::BodyReader reader) {
   if (services_.json_log != nullptr) record_.identify(*query_, head, selection.spans);
   reply_.emplace(std::move(head), std::move(selection), std::move(reader));
-  wait(ticket_ ? Wait::disk : Wait::nothing, services_.options.disk_timeout);
+  wait(ticket_ ? Wait::disk : Wait::nothing, options_->disk_timeout);
   relay();
 }
 
@@ -36,11 +36,11 @@ void Exchange::relay() {
 /// Returns whether to read on.
 bool Exchange::follow(store::ReadStep step) {
   if (step.kind == Step::recall) {
-    wait(Wait::disk, services_.options.disk_timeout);
+    wait(Wait::disk, options_->disk_timeout);
     return false;
   }
   wait(step.kind == Step::wait_behind ? Wait::shared_range : Wait::nothing,
-       services_.options.shared_range_timeout);
+       options_->shared_range_timeout);
   // The head waits for the first piece, so that damage to it can still be put right in full.
   if (record_.status == 0 && step.kind == Step::damaged && query_->bypass == Reason::none) {
     start_over();
@@ -91,11 +91,14 @@ void Exchange::answer_alone(http::Response head, std::string_view content) {
 void Exchange::fail(const rules::Failure& failure) {
   record_.detail = failure.reason;
   if (record_.status != 0) {
-    channel_.cut();
+    interception_ ? channel_.close() : channel_.cut();
     return;
   }
-  if (failure.reason != Reason::not_cached) channel_.refuse_more_requests();
+  const bool challenge = failure.reason == Reason::login_required;
+  if (!challenge && failure.reason != Reason::not_cached) channel_.refuse_more_requests();
   ErrorPage page = make_error_page(failure, record_.url);
+  if (challenge)
+    page.head.headers.add("Proxy-Authenticate", R"(Basic realm="Tollgate", charset="UTF-8")");
   answer_alone(std::move(page.head), page.html);
 }
 

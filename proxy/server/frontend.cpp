@@ -1,13 +1,10 @@
 #include "proxy/server/frontend.h"
 
+#include "proxy/net/socket_stream.h"
+#include "proxy/server/http1_connection.h"
+#include "proxy/server/tls_connection.h"
+
 namespace tollgate::server {
-
-namespace {
-
-/// This many connections past the limit are told why; any more are just closed.
-constexpr std::size_t most_turned_away = 128;
-
-}  // namespace
 
 Frontend::Frontend(net::EventLoop& loop, const ClientTimeouts& timeouts, ConnectionLimit& limit,
                    MakeResponder make_responder, std::function<void()> on_idle)
@@ -17,32 +14,44 @@ Frontend::Frontend(net::EventLoop& loop, const ClientTimeouts& timeouts, Connect
       make_responder_(std::move(make_responder)),
       on_idle_(std::move(on_idle)) {}
 
-void Frontend::listen(net::Descriptor socket) {
-  listeners_.push_back(net::spawn<net::Listener>(
-      loop_, std::move(socket), [this](net::Descriptor accepted, const net::SocketAddress& peer) {
-        adopt(std::move(accepted), peer);
-      }));
+Frontend::~Frontend() {
+  for (const Client& client : clients_) limit_.leave(client.address);
 }
 
-void Frontend::adopt(net::Descriptor socket, const net::SocketAddress& peer) {
-  if (limit_.open >= limit_.most + most_turned_away) return;
-  const bool over_limit = ++limit_.open > limit_.most;
-  const auto place = connections_.emplace(connections_.end());
-  *place = net::spawn<Http1Connection>(
-      net::spawn<net::Stream>(loop_, std::move(socket), peer, timeouts_.transfer), timeouts_,
-      make_responder_, [this, place] {
-        connections_.erase(place);
-        --limit_.open;
-        if (idle()) on_idle_();
-      });
-  if (over_limit) (*place)->reject({rules::Reason::too_many_connections, ""});
+void Frontend::listen(net::Descriptor socket, AcceptTls accept_tls) {
+  listeners_.push_back(
+      net::spawn<net::Listener>(loop_, std::move(socket),
+                                [this, accept_tls = std::move(accept_tls)](
+                                    net::Descriptor accepted, const net::SocketAddress& peer) {
+                                  adopt(std::move(accepted), peer, accept_tls);
+                                }));
+}
+
+void Frontend::adopt(net::Descriptor socket, const net::SocketAddress& peer,
+                     const AcceptTls& accept_tls) {
+  const auto [counted, refusal] = limit_.enter(peer.ip);
+  if (!counted) return;
+  const auto place = clients_.insert(clients_.end(), {.address = peer.ip});
+  ClientConnection::Setup setup{timeouts_, make_responder_, [this, place] {
+                                  limit_.leave(place->address);
+                                  clients_.erase(place);
+                                  if (idle()) on_idle_();
+                                }};
+  auto stream = net::spawn<net::SocketStream>(loop_, std::move(socket), peer, timeouts_.transfer);
+  if (accept_tls) {
+    place->connection =
+        net::spawn<TlsConnection>(std::move(stream), accept_tls(), std::move(setup));
+  } else {
+    place->connection = net::spawn<Http1Connection>(std::move(stream), std::move(setup));
+  }
+  if (refusal != rules::Reason::none) place->connection->reject({refusal, ""});
 }
 
 void Frontend::drain() {
   for (const auto& listener : listeners_) listener->accept_waiting();
   listeners_.clear();
   // Draining a connection may remove it from the list.
-  for (auto next = connections_.begin(); next != connections_.end();) (*next++)->drain();
+  for (auto next = clients_.begin(); next != clients_.end();) next++->connection->drain();
 }
 
 }  // namespace tollgate::server

@@ -1,39 +1,42 @@
 #pragma once
 
-#include <atomic>
 #include <list>
 
 #include "proxy/net/listener.h"
-#include "proxy/server/http1_connection.h"
+#include "proxy/net/tls/openssl.h"
+#include "proxy/server/client_connection.h"
+#include "proxy/server/connection_limit.h"
 
 namespace tollgate::server {
-
-/// A limit on open connections that several frontends can share.
-struct ConnectionLimit {
-  std::size_t most;
-  std::atomic<std::size_t> open = 0;
-};
 
 /// The listeners on one loop, and the connections that they accepted.
 class Frontend {
  public:
+  using AcceptTls = std::function<net::Handle<SSL>()>;
+
   /// `on_idle` is called whenever the last connection closes.
   Frontend(
       net::EventLoop& loop, const ClientTimeouts& timeouts, ConnectionLimit& limit,
       MakeResponder make_responder, std::function<void()> on_idle = [] {});
   Frontend(const Frontend&) = delete;
   Frontend& operator=(const Frontend&) = delete;
-  ~Frontend() { limit_.open -= connections_.size(); }
+  ~Frontend();
 
-  void listen(net::Descriptor socket);
+  /// With `accept_tls`, its clients must speak TLS.
+  void listen(net::Descriptor socket, AcceptTls accept_tls = nullptr);
 
   /// Stops listening, and closes each connection once it has no request under way.
   void drain();
 
-  [[nodiscard]] bool idle() const { return connections_.empty(); }
+  [[nodiscard]] bool idle() const { return clients_.empty(); }
 
  private:
-  void adopt(net::Descriptor socket, const net::SocketAddress& peer);
+  struct Client {
+    net::IpAddress address;
+    net::Owned<ClientConnection> connection;
+  };
+
+  void adopt(net::Descriptor socket, const net::SocketAddress& peer, const AcceptTls& accept_tls);
 
   net::EventLoop& loop_;
   ClientTimeouts timeouts_;
@@ -41,7 +44,7 @@ class Frontend {
   MakeResponder make_responder_;
   std::function<void()> on_idle_;
   std::vector<net::Owned<net::Listener>> listeners_;
-  std::list<net::Owned<Http1Connection>> connections_;
+  std::list<Client> clients_;
 };
 
 }  // namespace tollgate::server

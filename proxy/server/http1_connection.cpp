@@ -22,18 +22,14 @@ Reason reason_for(ParseStep::Kind kind) {
 
 }  // namespace
 
-Http1Connection::Http1Connection(net::Owned<net::Stream> stream, const ClientTimeouts& timeouts,
-                                 const MakeResponder& make_responder,
-                                 std::function<void()> on_closed)
-    : Actor(stream->loop()),
+Http1Connection::Http1Connection(net::Owned<net::Stream> stream, Setup setup)
+    : ClientConnection(stream->loop()),
       stream_(std::move(stream)),
       peer_(stream_->peer()),
-      timeouts_(timeouts),
-      make_responder_(make_responder),
-      on_closed_(std::move(on_closed)),
+      setup_(std::move(setup)),
       timer_(loop(), [this] { on_timeout(); }) {
   stream_->attach(*this);
-  timer_.start(timeouts_.idle);
+  timer_.start(setup_.timeouts.idle);
 }
 
 void Http1Connection::stop() {
@@ -43,7 +39,7 @@ void Http1Connection::stop() {
 }
 
 void Http1Connection::close() {
-  if (!retired()) on_closed_();
+  if (!retired()) setup_.on_closed();
 }
 
 void Http1Connection::drain() {
@@ -60,7 +56,7 @@ std::size_t Http1Connection::on_data(std::string_view data) {
   if (state_ == State::idle) {
     state_ = State::reading_head;
     parser_.emplace();
-    timer_.start(timeouts_.head);
+    timer_.start(setup_.timeouts.head);
   }
   const ParseStep step = parser_->parse(data);
   if (step.failed()) {
@@ -77,8 +73,8 @@ std::size_t Http1Connection::on_data(std::string_view data) {
 
 void Http1Connection::begin_turn() {
   state_ = State::answering;
-  turn_ = {.first_byte = stream_->bytes_written() + stream_->queued()};
-  responder_ = make_responder_(*this);
+  turn_ = {.first_byte = stream_->bytes_taken()};
+  responder_ = setup_.make_responder(*this);
 }
 
 void Http1Connection::on_head(bool complete) {
@@ -96,7 +92,7 @@ void Http1Connection::on_head(bool complete) {
 void Http1Connection::on_body(const ParseStep& step) {
   const bool wants_more = step.kind != ParseStep::Kind::content || responder_->on_upload(step.text);
   if (wants_more && !step.complete) {
-    if (step.consumed > 0) timer_.start(timeouts_.transfer);
+    if (step.consumed > 0) timer_.start(setup_.timeouts.transfer);
     return;
   }
   timer_.cancel();
@@ -109,7 +105,7 @@ void Http1Connection::on_body(const ParseStep& step) {
 
 void Http1Connection::resume_upload() {
   if (turn_.request_complete || input_ended_) return;
-  timer_.start(timeouts_.transfer);
+  timer_.start(setup_.timeouts.transfer);
   stream_->resume();
 }
 
@@ -206,7 +202,7 @@ void Http1Connection::cut() {
 void Http1Connection::on_drained() {
   switch (state_) {
     case State::idle:
-      timer_.start(timeouts_.idle);
+      timer_.start(setup_.timeouts.idle);
       stream_->resume();
       if (draining_) drain();
       break;
@@ -238,7 +234,7 @@ net::Owned<net::Stream> Http1Connection::surrender(const http::Response& respons
 
 std::uint64_t Http1Connection::bytes_sent() const {
   if (!stream_) return 0;
-  const std::uint64_t sent = stream_->bytes_written() + (retired() ? 0 : stream_->queued());
+  const std::uint64_t sent = retired() ? stream_->bytes_written() : stream_->bytes_taken();
   return std::max(sent, turn_.first_byte) - turn_.first_byte;
 }
 

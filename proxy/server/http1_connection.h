@@ -4,23 +4,18 @@
 
 #include "proxy/http/http1_parser.h"
 #include "proxy/http/http1_writer.h"
-#include "proxy/server/channel.h"
+#include "proxy/server/client_connection.h"
 
 namespace tollgate::server {
 
 /// A client's HTTP/1 connection. It reads one request at a time and gives each to a Responder;
 /// pipelined requests wait in the stream until the response before them has been queued.
-class Http1Connection final : public net::Actor, net::Stream::Handler, Channel {
+class Http1Connection final : public ClientConnection, net::Stream::Handler, Channel {
  public:
-  /// `on_closed` is the owner's cue to drop the connection.
-  Http1Connection(net::Owned<net::Stream> stream, const ClientTimeouts& timeouts,
-                  const MakeResponder& make_responder, std::function<void()> on_closed);
+  Http1Connection(net::Owned<net::Stream> stream, Setup setup);
 
-  /// Answers with an error and closes, whether or not a request has been read.
-  void reject(const rules::Failure& failure);
-
-  /// Closes as soon as no request is under way.
-  void drain();
+  void reject(const rules::Failure& failure) override;
+  void drain() override;
 
  private:
   enum class State : std::uint8_t { idle, reading_head, answering, closing };
@@ -66,9 +61,7 @@ class Http1Connection final : public net::Actor, net::Stream::Handler, Channel {
 
   net::Owned<net::Stream> stream_;
   net::SocketAddress peer_;
-  const ClientTimeouts& timeouts_;
-  const MakeResponder& make_responder_;
-  std::function<void()> on_closed_;
+  Setup setup_;
   net::Timer timer_;
   std::optional<http::RequestParser> parser_;
   net::Owned<Responder> responder_;

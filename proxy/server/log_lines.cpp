@@ -39,7 +39,7 @@ std::string_view result_code(const Record& record) {
       return record.forwarded == Reason::stale ? "TCP_REFRESH_MODIFIED" : "TCP_MISS";
     case Source::proxy: break;
   }
-  if (record.status == 403) return "TCP_DENIED";
+  if (record.status == 403 || record.status == 407) return "TCP_DENIED";
   return record.forwarded == Reason::none ? "NONE_NONE" : "TCP_MISS";
 }
 
@@ -83,12 +83,13 @@ std::string identity_members(const Record::Identity& identity, std::uint64_t sen
 
 std::string squid_line(const Record& record, net::Time ended) {
   const std::string_view type = record.content_type;
+  const char* hierarchy = record.through_parent ? "FIRSTUP_PARENT" : "HIER_DIRECT";
   return fmt::format(
-      "{} {:6} {} {}{}/{:03} {} {} {} - {}/{} {}\n", timestamp(ended), elapsed(record, ended),
+      "{} {:6} {} {}{}/{:03} {} {} {} {} {}/{} {}\n", timestamp(ended), elapsed(record, ended),
       record.client.to_string(), result_code(record), record.finished ? "" : "_ABORTED",
       record.status, record.total_bytes, log_field(record.method), log_field(record.url),
-      record.origin ? "HIER_DIRECT" : "HIER_NONE", record.origin ? record.origin->to_string() : "-",
-      log_field(type.substr(0, type.find(';'))));
+      log_field(record.user), record.origin ? hierarchy : "HIER_NONE",
+      record.origin ? record.origin->to_string() : "-", log_field(type.substr(0, type.find(';'))));
 }
 
 std::string json_line(const Record& record, net::Time ended) {
@@ -96,12 +97,13 @@ std::string json_line(const Record& record, net::Time ended) {
   return fmt::format(
       R"({{"time":{},"elapsed_ms":{},"client":"{}","method":"{}","url":"{}","status":{},)"
       R"("verdict":"{}","reason":"{}","cacheable":{},"complete":{},"bytes":{},"cached_bytes":{},)"
-      R"("usd_per_gb":{},"usd_per_request":{}{}}})"
+      R"("usd_per_gb":{},"usd_per_request":{}{}{}}})"
       "\n",
       timestamp(ended), elapsed(record, ended), record.client.to_string(), log_field(record.method),
       log_field(record.url), record.status, verdict(record), rules::describe(reason).name,
       record.identity && !rules::forbids_caching(reason), record.finished, record.content_bytes,
       record.cached_bytes, record.rate.per_byte * cost::gigabyte, record.rate.per_request,
+      record.user.empty() ? "" : fmt::format(R"(,"user":"{}")", log_field(record.user)),
       record.identity ? identity_members(*record.identity, record.content_bytes) : "");
 }
 

@@ -9,12 +9,34 @@
 #include "proxy/server/channel.h"
 #include "proxy/store/store.h"
 
+namespace tollgate::net {
+class Authority;
+}
+
 namespace tollgate::server {
+
+class Users;
+
+struct TlsOptions {
+  /// For clients that speak TLS to the proxy itself.
+  std::vector<net::SocketAddress> listen;
+  /// What they are shown. If null, a certificate from the CA for `names`.
+  std::shared_ptr<const net::Identity> identity;
+  std::vector<std::string> names;
+
+  /// If null, the one in `authority_file`.
+  std::shared_ptr<net::Authority> authority;
+  std::filesystem::path authority_file;
+};
 
 struct Options {
   std::vector<net::SocketAddress> listen;
   std::size_t workers = 1;
   std::size_t max_connections = 20'000;
+  std::size_t max_connections_per_client = std::numeric_limits<std::size_t>::max();
+  TlsOptions tls;
+  /// If null, clients need no password.
+  std::shared_ptr<const Users> users;
   std::optional<std::filesystem::path> access_log;
   std::optional<std::filesystem::path> json_log;
   rules::AccessRules access;

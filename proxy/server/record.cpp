@@ -10,9 +10,10 @@ namespace {
 using metrics::Counter;
 using rules::Reason;
 
-/// The values that RFC 9211 has for `fwd`; any other reason is a bypass with a detail.
-bool is_standard_forward(Reason reason) {
-  return reason <= Reason::method;
+/// The value of `fwd` in RFC 9211. A reason that it has no name for becomes a detail.
+std::string_view forward_name(Reason reason) {
+  if (reason == Reason::rights_check) return "request";
+  return reason <= Reason::method ? rules::describe(reason).name : "bypass";
 }
 
 }  // namespace
@@ -49,9 +50,9 @@ std::string Record::cache_status() const {
       source == Source::stale && forwarded == Reason::none ? "tollgate; hit" : "tollgate";
   Reason shown_detail = detail;
   if (forwarded != Reason::none) {
-    const bool standard = is_standard_forward(forwarded);
-    text.append("; fwd=").append(standard ? rules::describe(forwarded).name : "bypass");
-    if (!standard && detail == Reason::none) shown_detail = forwarded;
+    const std::string_view name = forward_name(forwarded);
+    text.append("; fwd=").append(name);
+    if (name != rules::describe(forwarded).name && detail == Reason::none) shown_detail = forwarded;
   }
   if (origin_status != 0 && origin_status != status) {
     text.append("; fwd-status=").append(std::to_string(origin_status));

@@ -28,6 +28,8 @@ enum class Source : std::uint8_t {
 struct Record {
   net::Time started;
   net::IpAddress client;
+  /// The name that the client logged in with, if any.
+  std::string user;
   std::string method;
   /// With no query string or credentials.
   std::string url;
@@ -40,6 +42,8 @@ struct Record {
   bool stored = false;
   bool finished = false;
   std::optional<net::IpAddress> origin;
+  /// `origin` is a parent proxy.
+  bool through_parent = false;
   int origin_status = 0;
 
   int status = 0;

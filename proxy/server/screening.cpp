@@ -34,11 +34,34 @@ Failure explain_bad_target(std::string_view target) {
   return {Reason::bad_request, "the URL has a bad host or port, or holds a user name"};
 }
 
+Destination screen_within(const net::Endpoint& tunnel, const http::Request& request) {
+  std::optional<http::Url> url;
+  if (request.target.starts_with('/')) {
+    // Parsed apart from the path, which a Host with a slash in it must not add to.
+    const auto field = request.headers.find("Host");
+    const std::string host = field ? std::string(*field) : tunnel.to_string();
+    url = http::Url::parse("https://" + host);
+    if (url && url->authority != host) url.reset();
+    if (url) url->path = request.target.substr(0, request.target.find('#'));
+  } else {
+    url = http::Url::parse(request.target);
+  }
+  if (!url) return Failure{Reason::bad_request, "the request has a bad target or Host"};
+  if (!url->secure || url->endpoint != tunnel) {
+    return Failure{Reason::misdirected, "this one is to " + tunnel.to_string()};
+  }
+  return std::move(*url);
+}
+
 }  // namespace
 
-Destination screen(const http::Request& request, std::string_view pseudonym) {
+Destination screen(const http::Request& request, std::string_view pseudonym,
+                   const net::Endpoint* tunnel) {
   if (has_passed_through(request, pseudonym)) return Failure{Reason::loop, ""};
-  if (request.method == "CONNECT") return screen_connect(request);
+  if (request.method == "CONNECT") {
+    return tunnel != nullptr ? Failure{Reason::misdirected, "it cannot hold another"}
+                             : screen_connect(request);
+  }
 
   // RFC 9112, 3.2.
   const std::size_t hosts = request.headers.count("Host");
@@ -51,9 +74,9 @@ Destination screen(const http::Request& request, std::string_view pseudonym) {
   if (request.method == "OPTIONS" && (last_hop || request.target == "*")) return OwnAnswer{200};
   if (request.method == "TRACE" && last_hop) return OwnAnswer{405};
 
+  if (tunnel != nullptr) return screen_within(*tunnel, request);
   auto url = http::Url::parse(request.target);
   if (!url) return explain_bad_target(request.target);
-  if (url->secure) return Failure{Reason::unsupported_scheme, ""};
   return std::move(*url);
 }
 

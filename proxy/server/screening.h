@@ -17,6 +17,8 @@ struct OwnAnswer {
 using Destination = std::variant<http::Url, net::Endpoint, OwnAnswer, rules::Failure>;
 
 /// Works out where a well-framed request is going. `pseudonym` is this proxy's name in Via.
-Destination screen(const http::Request& request, std::string_view pseudonym);
+/// Inside an intercepted tunnel, `tunnel` is its far end, and the only place that can be reached.
+Destination screen(const http::Request& request, std::string_view pseudonym,
+                   const net::Endpoint* tunnel);
 
 }  // namespace tollgate::server

@@ -9,8 +9,9 @@
 namespace tollgate::server {
 
 class AccessLog;
+class ConnectionLimit;
+class Logins;
 class Worker;
-struct ConnectionLimit;
 
 /// The running proxy: one cache, and the workers that serve from it. Its methods are safe from any
 /// thread. Destroying it cuts whatever is still under way.
@@ -24,7 +25,10 @@ class Server {
 
   /// Where it listens, with any port of 0 filled in.
   [[nodiscard]] const std::vector<net::SocketAddress>& addresses() const { return addresses_; }
-  [[nodiscard]] const Options& options() const { return options_; }
+  [[nodiscard]] const std::vector<net::SocketAddress>& tls_addresses() const {
+    return tls_addresses_;
+  }
+  [[nodiscard]] const Options& options() const { return *options_; }
 
   /// Stops listening, and lets the requests under way finish.
   void drain();
@@ -37,13 +41,17 @@ class Server {
   [[nodiscard]] std::size_t fetches() const;
 
  private:
-  Options options_;
+  std::shared_ptr<const Options> options_;
   std::string pseudonym_;
   store::Store store_;
   std::unique_ptr<AccessLog> log_;
   std::unique_ptr<AccessLog> json_log_;
   std::unique_ptr<ConnectionLimit> connections_;
+  std::unique_ptr<Logins> logins_;
+  net::TlsServer tls_server_;
+  net::TlsClient tls_client_;
   std::vector<net::SocketAddress> addresses_;
+  std::vector<net::SocketAddress> tls_addresses_;
   std::vector<std::unique_ptr<Worker>> workers_;
 };
 

@@ -13,7 +13,7 @@ class SideServer {
 
   SideServer(std::vector<net::Descriptor> sockets, std::size_t max_connections,
              const MakeResponder& make_responder)
-      : limit_{.most = max_connections},
+      : limit_(max_connections, max_connections),
         frontend_(loop_, {}, limit_, [this, make_responder](Channel& channel) {
           return make_responder(loop_, channel);
         }) {

@@ -10,20 +10,29 @@ namespace tollgate::server {
 
 /// What all the workers of one server share.
 struct Commons {
-  const Options& options;
+  std::shared_ptr<const Options> options;
   const net::Clock& clock;
   store::Store& store;
   AccessLog* log;
   AccessLog* json_log;
   ConnectionLimit& connections;
+  Logins& logins;
+  const net::TlsServer& tls_server;
+  const net::TlsClient& tls_client;
   std::string_view pseudonym;
+};
+
+/// One worker's share of the listening sockets.
+struct Sockets {
+  std::vector<net::Descriptor> plain;
+  std::vector<net::Descriptor> tls;
 };
 
 /// One thread, its event loop, and the connections that live on it.
 class Worker {
  public:
   /// Starts serving on `sockets` at once.
-  Worker(const Commons& commons, std::size_t number, std::vector<net::Descriptor> sockets);
+  Worker(const Commons& commons, std::size_t number, Sockets sockets);
   Worker(const Worker&) = delete;
   Worker& operator=(const Worker&) = delete;
   /// Cuts whatever is still under way.
@@ -37,6 +46,7 @@ class Worker {
   [[nodiscard]] const metrics::Counters& counters() const { return counters_; }
 
  private:
+  [[nodiscard]] net::Handle<SSL> accept_tls() const;
   void quit_if_drained();
 
   net::EventLoop loop_;

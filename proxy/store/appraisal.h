@@ -27,7 +27,7 @@ struct Appraisal {
             .origin = origin_of(query.url.endpoint.host),
             .rate = query.rate,
             .latency = object.latency(),
-            .expiry = to_seconds(object.terms().freshness.expiry())};
+            .expiry = to_seconds(object.terms().expiry())};
   }
 
   /// A request for `wanted` bytes of the piece at `offset`, which takes `size` bytes of its tier.

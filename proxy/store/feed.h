@@ -72,6 +72,8 @@ class Feed {
   std::uint64_t version = 0;
   /// Whether other requests should wait for its head.
   bool shared = false;
+  /// What it has asked for, as far as that is known, while `version` is not.
+  ByteRange asked;
   /// It runs with no follower, to bring a stale entry up to date.
   bool unattended = false;
 

@@ -53,7 +53,7 @@ Fill::Outcome Fill::publish(const rules::Query& query, Object object, ByteRange 
     return {.refusal = refusal};
   }
   if (refusal != Reason::none) {
-    decline(span, refusal == Reason::too_large);
+    decline(span, refusal == Reason::too_large ? Outlook::lasting : Outlook::unknown);
     return {.refusal = refusal};
   }
 
@@ -84,12 +84,14 @@ void Fill::refresh(const rules::Query& query, std::uint64_t serial, Object objec
   end_wait(Ending::done);
 }
 
-void Fill::decline(ByteRange span, bool lasting) {
+void Fill::decline(ByteRange span, Outlook outlook) {
   end_ = span.end;
   feed_->begin(span, Feed::Keeping::unread);
-  if (holdings_ != nullptr && lasting) holdings_->index().open(hash_).note_uncacheable(true);
+  if (holdings_ != nullptr && outlook == Outlook::lasting) {
+    holdings_->index().open(hash_).note_uncacheable(true);
+  }
   leave_store();
-  end_wait(Ending::uncacheable);
+  end_wait(outlook == Outlook::client_refused ? Ending::failed : Ending::uncacheable);
 }
 
 // The body

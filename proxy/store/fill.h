@@ -20,6 +20,15 @@ class Fill {
     std::optional<Version> version;
   };
 
+  /// What a response that is not stored says of the next one.
+  enum class Outlook : std::uint8_t {
+    /// Only this client was refused, so those who wait may still share one fetch.
+    client_refused,
+    unknown,
+    /// It is likely not to be stored either.
+    lasting,
+  };
+
   /// For a response that passes through to one client, unseen by the cache.
   Fill();
   /// The feed is listed under `hash`.
@@ -40,8 +49,8 @@ class Fill {
   /// Gives the stored version with this serial a new head.
   void refresh(const rules::Query& query, std::uint64_t serial, Object object);
 
-  /// The response is for its own client only. With `lasting`, the next is likely to be so too.
-  void decline(ByteRange span, bool lasting);
+  /// The response is for its own client only.
+  void decline(ByteRange span, Outlook outlook);
 
   /// Fails if that is more than the span has room for.
   [[nodiscard]] bool append(std::string_view bytes);

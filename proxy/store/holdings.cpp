@@ -51,6 +51,11 @@ std::vector<ByteRange> missing_from(const Entry& entry, ByteRange range) {
   return missing;
 }
 
+/// Whether a head has every field that another has, and some that its request overrode.
+bool is_fuller(const rules::Terms& terms, const rules::Terms& other) {
+  return terms.overridden != other.overridden && (terms.overridden & ~other.overridden) == 0;
+}
+
 }  // namespace
 
 Holdings::Holdings(const Options& options, const rules::OriginTable& origins,
@@ -157,7 +162,7 @@ void Holdings::set_head(Entry& entry, SharedObject object, std::string_view host
                  .divisible = entry.divisible,
                  .head_size = size,
                  .latency = entry.object->latency(),
-                 .expiry = to_seconds(entry.object->terms().freshness.expiry()),
+                 .expiry = to_seconds(entry.object->terms().expiry()),
                  .host = std::string(host)},
                 entry.object);
   hot_.add({.head = &entry});
@@ -206,7 +211,9 @@ Holdings::Publication Holdings::publish(const rules::Query& query, Feed& feed, O
         Entry{.hash = query.hash, .serial = feed.serial, .divisible = terms.divisible}));
     ++objects_;
   }
-  set_head(*entry, std::move(shared), query.url.endpoint.host);
+  if (!entry->object || !is_fuller(entry->object->terms(), terms)) {
+    set_head(*entry, std::move(shared), query.url.endpoint.host);
+  }
   feed.version = entry->serial;
   access.note_uncacheable(false);
   return {.version = entry->version()};

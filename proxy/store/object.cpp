@@ -30,6 +30,8 @@ std::string pack_terms(const rules::Terms& terms) {
   pack(packed, terms.loopback_only ? 1 : 0);
   pack(packed, terms.same_origin_only ? 1 : 0);
   pack(packed, terms.divisible ? 1 : 0);
+  pack(packed, terms.checked ? 1 : 0);
+  pack(packed, terms.overridden);
   return packed;
 }
 
@@ -77,7 +79,9 @@ rules::Terms Object::terms() const {
           .open_to = static_cast<rules::Credentials>(in.number()),
           .loopback_only = in.number() != 0,
           .same_origin_only = in.number() != 0,
-          .divisible = in.number() != 0};
+          .divisible = in.number() != 0,
+          .checked = in.number() != 0,
+          .overridden = static_cast<std::uint8_t>(in.number())};
 }
 
 double Object::latency() const {

@@ -1,6 +1,7 @@
 #include "proxy/store/store.h"
 
 #include "proxy/rules/conditional.h"
+#include "proxy/rules/private_objects.h"
 #include "proxy/store/holdings.h"
 
 namespace tollgate::store {
@@ -75,8 +76,11 @@ void Store::examine(Index::Access& access, Entry& entry, const Asker& asker, Loo
   http::Response head = entry.object->head();
   if (!entry.divisible && !entry.pieces.empty() && head.has_body)
     head.content_length = entry.pieces.back()->end();
-  if (!rules::preconditions_hold(query.request.headers, head)) {
-    lookup.miss = Reason::precondition;
+  const rules::Terms terms = entry.object->terms();
+  const bool checked = rules::needs_check(query, terms);
+  lookup.miss = checked ? rules::obstacle_to_check(query, head, terms) : Reason::none;
+  if (!rules::preconditions_hold(query.request.headers, head)) lookup.miss = Reason::precondition;
+  if (lookup.miss != Reason::none) {
     arrange_fetch(access, asker, lookup);
     return;
   }
@@ -86,20 +90,27 @@ void Store::examine(Index::Access& access, Entry& entry, const Asker& asker, Loo
                                         .head = std::move(head),
                                         .selection = std::move(selection),
                                         .reader = open(asker, entry.version())});
-  const bool complete = entry.divisible ? find_parts(access, asker, lookup)
-                                        : hold_whole(access, entry, asker.alarm, held);
-  if (!complete) {
+  const auto missing = entry.divisible ? find_parts(access, asker, lookup) : std::nullopt;
+  if (missing || (!entry.divisible && !hold_whole(access, entry, asker.alarm, held))) {
     lookup.miss = Reason::partial;
     if (lookup.gap || lookup.seat) return;
+    const Want want = missing ? Want{held.selection.spans.front(), *missing} : Want{};
     lookup.held.reset();
+    arrange_fetch(access, asker, lookup, want);
+  } else if (checked) {
+    lookup.miss = Reason::rights_check;
     arrange_fetch(access, asker, lookup);
-    return;
+  } else {
+    judge_age(access, terms, asker, lookup);
   }
+}
 
+void Store::judge_age(Index::Access& access, const rules::Terms& terms, const Asker& asker,
+                      Lookup& lookup) {
+  const rules::Query& query = asker.query;
   const net::Time now = holdings_->now();
-  const rules::Terms terms = entry.object->terms();
   const rules::Freshness& freshness = terms.freshness;
-  if (held.head.status == 200 && terms.fixed_lifetime != query.lifetime) {
+  if (lookup.held->head.status == 200 && terms.fixed_lifetime != query.lifetime) {
     // The operator's rule has changed since it was stored.
     lookup.miss = Reason::stale;
     arrange_fetch(access, asker, lookup);
@@ -115,47 +126,54 @@ void Store::examine(Index::Access& access, Entry& entry, const Asker& asker, Loo
   }
 }
 
-/// Returns whether every selected byte is held or arriving. If not, it deals with the first that
-/// is not, if it may: by a seat at a fetch that has claimed it, or by claiming it.
-bool Store::find_parts(Index::Access& access, const Asker& asker, Lookup& lookup) {
+/// Returns the first selected byte that is neither held nor arriving, and deals with it if it may:
+/// by a seat at a fetch that has claimed it, or by claiming it.
+std::optional<std::uint64_t> Store::find_parts(Index::Access& access, const Asker& asker,
+                                               Lookup& lookup) {
   Held& held = *lookup.held;
   Survey survey(access, held.version, furthest_feed);
   if (!held.selection.spans.empty()) held.reader.hold(survey.run(held.selection.spans.front()));
 
   for (ByteRange rest : held.selection.spans) {
     while ((rest.begin = survey.held_until(rest)) < rest.end) {
-      if (!asker.may_join_parts || asker.query.directives.only_if_cached) return false;
+      if (!asker.may_join_parts || asker.query.directives.only_if_cached) return rest.begin;
       const auto [feed, end] = survey.feed_at(rest.begin);
       // Until a fetch is answered, the version may yet turn out to be gone.
       if (feed && asker.may_wait) lookup.seat = take_seat(feed, asker.alarm);
-      if (lookup.seat) return false;
+      if (lookup.seat) return rest.begin;
       auto follower = feed ? Follower::of(feed, rest.begin, asker.alarm.waker()) : std::nullopt;
       if (!follower) {
+        if (!asker.query.may_change_range()) return rest.begin;
         auto [gap, own] = survey.claim(*holdings_, rest, asker.alarm);
         lookup.gap.emplace(std::move(gap));
         held.reader.follow(std::move(own), true);
-        return false;
+        return rest.begin;
       }
       held.reader.follow(std::move(*follower), false);
       rest.begin = end;
     }
   }
-  return true;
+  return {};
 }
 
-void Store::arrange_fetch(Index::Access& access, const Asker& asker, Lookup& lookup) {
+void Store::arrange_fetch(Index::Access& access, const Asker& asker, Lookup& lookup,
+                          const Want& want) {
   const rules::Query& query = asker.query;
   if (query.directives.only_if_cached || (query.is_head() && !lookup.held)) return;
   const bool in_background = lookup.miss == Reason::none;
 
   // Waiting pays only if the answer is likely to be public and fresh.
   const bool always_checked =
-      lookup.held && lookup.held->version.object->terms().freshness.always_checked();
+      lookup.miss == Reason::rights_check ||
+      (lookup.held && lookup.held->version.object->terms().freshness.always_checked());
   const bool sociable = !access.known_uncacheable() && !always_checked && !query.is_head();
-  const bool insists = query.directives.no_cache || query.directives.max_age == rules::Seconds(0);
+  const bool insists = !query.is_personal() &&
+                       (query.directives.no_cache || query.directives.max_age == rules::Seconds(0));
   if (sociable && asker.may_wait && !insists && !in_background) {
     for (const auto& feed : access.feeds()) {
-      if (feed->version == 0) lookup.seat = take_seat(feed, asker.alarm);
+      if (feed->version == 0 && feed->asked.contains(want.first_missing)) {
+        lookup.seat = take_seat(feed, asker.alarm);
+      }
       if (lookup.seat) return;
     }
   }
@@ -163,6 +181,7 @@ void Store::arrange_fetch(Index::Access& access, const Asker& asker, Lookup& loo
   auto feed = std::make_shared<Feed>();
   // With nothing stored, a client's own condition may be met by a 304 that is of no use to others.
   feed->shared = sociable && (lookup.held || !rules::is_conditional(query.request.headers));
+  feed->asked = want.range;
   feed->unattended = in_background;
   holdings_->enlist(access, feed);
   if (!in_background) lookup.follower = Follower::of(feed, 0, asker.alarm.waker());

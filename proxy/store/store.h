@@ -81,9 +81,19 @@ class Store {
   std::string learned();
 
  private:
+  /// The bytes that a fetch is for, and the first of them that is not stored.
+  struct Want {
+    ByteRange range;
+    std::uint64_t first_missing;
+  };
+
   void examine(Index::Access& access, Entry& entry, const Asker& asker, Lookup& lookup);
-  bool find_parts(Index::Access& access, const Asker& asker, Lookup& lookup);
-  void arrange_fetch(Index::Access& access, const Asker& asker, Lookup& lookup);
+  std::optional<std::uint64_t> find_parts(Index::Access& access, const Asker& asker,
+                                          Lookup& lookup);
+  void judge_age(Index::Access& access, const rules::Terms& terms, const Asker& asker,
+                 Lookup& lookup);
+  void arrange_fetch(Index::Access& access, const Asker& asker, Lookup& lookup,
+                     const Want& want = {});
 
   std::unique_ptr<Holdings> holdings_;
 };

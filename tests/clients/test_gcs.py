@@ -108,7 +108,7 @@ def test_the_two_forms_of_a_gzip_object_are_never_confused(gcs, proxy, url, orde
             assert read(proxy, url, BOB) == (200, None, TEXT)
     zipped = [reply.status for reply in gcs.replies if reply.request["Accept-Encoding"] == "gzip"]
     assert zipped == [200, 304, 304]
-    assert gcs.body_bytes == len(ZIPPED) + 3 * len(TEXT)
+    assert gcs.body_bytes == len(ZIPPED) + len(TEXT)
 
 
 @in_both_apis

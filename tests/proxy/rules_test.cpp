@@ -1,6 +1,6 @@
 #include <catch2/catch.hpp>
 
-#include "proxy/origin/connector.h"
+#include "proxy/origin/route.h"
 #include "proxy/rules/access.h"
 #include "proxy/rules/range.h"
 #include "proxy/rules/terms.h"
@@ -40,8 +40,56 @@ TEST_CASE("destinations") {
 
 TEST_CASE("connect_to is the operator's choice, and only for its own hosts") {
   const OriginTable table{.rules = {{.match = {"data.example"}, .connect_to = {{"127.0.0.1", 9}}}}};
-  CHECK(origin::Route::to({"data.example", 80}, table, false).permits(ip("127.0.0.1")));
-  CHECK_FALSE(origin::Route::to({"127.0.0.1", 9}, table, false).permits(ip("127.0.0.1")));
+  const auto route = [&table](const net::Endpoint& origin) {
+    return origin::Route::to(origin, {}, table.rule_for(origin.host), {}, false);
+  };
+  CHECK(route({"data.example", 80}).permits(ip("127.0.0.1")));
+  CHECK_FALSE(route({"127.0.0.1", 9}).permits(ip("127.0.0.1")));
+}
+
+TEST_CASE("deny_destinations closes networks, and a parent is not asked for a closed address") {
+  const AccessRules access{.denied_destinations = std::make_shared<Networks>(
+                               Networks{net::Network::parse("10.9.0.0/16").value()})};
+  const auto direct = origin::Route::to({"data.example", 80}, {}, {}, access, false);
+  CHECK_FALSE(direct.permits(ip("10.9.1.1")));
+  CHECK(direct.permits(ip("10.8.1.1")));
+
+  const OriginRule rule{.parent = std::make_shared<Parent>(Parent{{"10.9.0.1", 3128}})};
+  const auto through_parent = [&](const char* host) {
+    return origin::Route::to({host, 80}, {}, rule, access, false);
+  };
+  for (const char* host : {"169.254.169.254", "2852039166", "0xa9.0xfe.1", "fe80::1", "10.9.1.1",
+                           "127.1", "localhost.", "a.localhost"}) {
+    INFO(host);
+    CHECK_FALSE(through_parent(host).permits_origin());
+  }
+  CHECK(through_parent("data.example").permits_origin());
+  CHECK(through_parent("10.8.1.1").permits_origin());
+  CHECK(through_parent("data.example").permits(ip("10.9.0.1")));
+}
+
+TEST_CASE("well-known object stores") {
+  using enum StoreKind;
+  for (const auto& [host, kind] : std::initializer_list<std::pair<const char*, StoreKind>>{
+           {"s3.amazonaws.com", s3},
+           {"a.b.s3.eu-west-1.amazonaws.com", s3},
+           {"b.s3-accelerate.amazonaws.com", s3},
+           {"a.r2.cloudflarestorage.com", s3},
+           {"b.s3.us-west-004.backblazeb2.com", s3},
+           {"b.nyc3.digitaloceanspaces.com", s3},
+           {"n.compat.objectstorage.us-1.oraclecloud.com", s3},
+           {"storage.googleapis.com", gcs},
+           {"b.storage.googleapis.com", gcs},
+           {"a.blob.core.windows.net", azure},
+           {"b.s3-website-us-east-1.amazonaws.com", none},
+           {"b.nyc3.cdn.digitaloceanspaces.com", none},
+           {"f000.backblazeb2.com", none},
+           {"objectstorage.us-1.oraclecloud.com", none},
+           {"d.cloudfront.net", none},
+           {"s3.amazonaws.com.example", none}}) {
+    INFO(host);
+    CHECK(store_of_host(host) == kind);
+  }
 }
 
 TEST_CASE("clients and tunnel ports") {
@@ -56,14 +104,17 @@ TEST_CASE("clients and tunnel ports") {
   CHECK_FALSE(rules.serves(ip("10.1.32.0")));
   CHECK_FALSE(rules.serves(ip("10.1.15.255")));
   rules.clients = {net::Network::parse("0.0.0.0/0").value()};
+  rules.denied_clients = {net::Network::parse("10.1.16.0/24").value()};
+  CHECK(rules.serves(ip("10.1.17.1")));
+  CHECK_FALSE(rules.serves(ip("10.1.16.1")));
   CHECK_FALSE(rules.serves(ip("2001:db8::1")));
 }
 
 TEST_CASE("what came from loopback is not served to a client that could not have fetched it") {
   const Terms terms{.loopback_only = true};
   const http::Url url = http::Url::parse("http://localhost/").value();
-  CHECK(terms.suits(Query({}, url, true, {})));
-  CHECK_FALSE(terms.suits(Query({}, url, false, {})));
+  CHECK(terms.suits(Query({}, url, true, {}, {})));
+  CHECK_FALSE(terms.suits(Query({}, url, false, {}, {})));
 }
 
 TEST_CASE("odd Cache-Control values err towards the origin") {

@@ -1,4 +1,5 @@
 """Runs the programs that the build made."""
+import functools
 import json
 import os
 import re
@@ -31,20 +32,21 @@ def replay(*arguments, **options):
 class Proxy:
     """A running proxy. Unless `real_time`, its clock moves only when the test says."""
 
-    def __init__(self, folder, settings, real_time=False, now=START):
+    def __init__(self, folder, settings, real_time=False, now=START, system_roots=os.devnull):
         folder.mkdir(exist_ok=True)
         self.folder, self.clients, self.now = folder, [], now
         self.killed = False
         settings = {"listen": "127.0.0.1:0", "admin": "127.0.0.1:0", "workers": 2,
                     "state_dir": str(folder / "state"), **settings}
         self.state = Path(settings["state_dir"])
-        config = folder / "tollgate.yaml"
+        config = self.config = folder / "tollgate.yaml"
         config.write_text(json.dumps(settings))
         command = ([BUILD / "tollgate", "serve", "--config", config] if real_time
                    else [BUILD / "tollgate-clocked", config])
         with open(folder / "stderr", "w") as errors:
             self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-                                            stderr=errors, text=True)
+                                            stderr=errors, text=True,
+                                            env={**os.environ, "SSL_CERT_FILE": system_roots})
         if not real_time:
             self.advance(0)
         wait_until(lambda: "ready" in self.output() or self.process.poll() is not None)
@@ -52,8 +54,16 @@ class Proxy:
         self.addresses = [(host, int(port)) for host, port in
                           re.findall(r"listening on \[?(\S+?)\]?:(\d+)$", self.output(), re.M)]
         self.port = self.addresses[0][1]
+        secure = re.search(r"listening with TLS on \S+:(\d+)", self.output())
+        self.tls_port = secure and int(secure[1])
         self.admin_port = int(re.search(r"admin on \S+:(\d+)", self.output())[1])
         self.await_stats(loading=0)
+
+    @functools.cached_property
+    def ca(self):
+        """A file with the certificate that clients must trust."""
+        tollgate("ca", "--config", self.config, "--output", self.folder / "ca.pem")
+        return self.folder / "ca.pem"
 
     def output(self):
         return (self.folder / "stderr").read_text()
@@ -68,8 +78,12 @@ class Proxy:
         assert self.process.stdout.readline() == "done\n", self.output()
 
     def connect(self, address=None):
-        self.clients.append(Connection(socket.create_connection(address or self.addresses[0])))
-        return self.clients[-1]
+        return self.keep(socket.create_connection(address or self.addresses[0]))
+
+    def keep(self, sock):
+        """Makes a connection of a client's socket, to be closed with the proxy."""
+        self.clients.append(client := Connection(sock))
+        return client
 
     def send(self, url, headers=None, **options):
         """Sends a request on a new connection, and returns the connection."""

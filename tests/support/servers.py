@@ -8,9 +8,11 @@ from support.wire import PATIENCE, Connection, Cut
 
 
 class Origin:
-    """A test either plays the origin itself, through `accept`, or has it `serve` on its own."""
+    """A test either plays the origin itself, through `accept`, or has it `serve` on its own.
+    `tls` is a server's ssl.SSLContext."""
 
-    def __init__(self, host="127.0.0.1"):
+    def __init__(self, host="127.0.0.1", tls=None):
+        self.tls = tls
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.listener = socket.create_server((host, 0), family=family, backlog=256)
         self.listener.settimeout(PATIENCE)
@@ -20,10 +22,13 @@ class Origin:
         self.answer = None
 
     def url(self, path="/"):
-        return f"http://{self.authority}{path}"
+        return f"{'https' if self.tls else 'http'}://{self.authority}{path}"
 
     def accept(self):
-        self.connections.append(Connection(self.listener.accept()[0]))
+        sock = self.listener.accept()[0]
+        if self.tls:
+            sock = self.tls.wrap_socket(sock, server_side=True, do_handshake_on_connect=False)
+        self.connections.append(Connection(sock))
         return self.connections[-1]
 
     def next_request(self):
@@ -57,7 +62,7 @@ class Origin:
     def close(self):
         for sock in [self.listener, *(each.socket for each in self.connections)]:
             with contextlib.suppress(OSError):
-                sock.shutdown(socket.SHUT_RDWR)
+                socket.socket.shutdown(sock, socket.SHUT_RDWR)
         self.listener.close()
 
 

@@ -1,6 +1,6 @@
 tollgate_library(cli
-  SOURCES check.cpp command.cpp command_line.cpp files.cpp learned_file.cpp replay.cpp serve.cpp
-          trace.cpp trace_options.cpp train.cpp trainer.cpp
+  SOURCES ca.cpp check.cpp command.cpp command_line.cpp files.cpp learned_file.cpp replay.cpp
+          serve.cpp trace.cpp trace_options.cpp train.cpp trainer.cpp
   USES tollgate_admin tollgate_replay CLI11::CLI11)
 target_compile_definitions(tollgate_cli PRIVATE TOLLGATE_VERSION="${PROJECT_VERSION}")
 

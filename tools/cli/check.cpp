@@ -18,6 +18,7 @@ struct Finding {
   /// From 1, or 0 if none matches.
   std::size_t rule_number = 0;
   const rules::OriginRule* rule = nullptr;
+  rules::StoreKind store = rules::StoreKind::none;
   cost::SharedTariff tariff;
   std::string_view source;
 };
@@ -27,12 +28,14 @@ Finding examine(const std::string& text, const rules::OriginTable& table) {
   if (!url)
     throw conf::Error(conf::quote(text) + " is not a URL such as https://data.example.com/a");
   Finding finding{.host = url->endpoint.host};
-  finding.rule = table.rule_for(finding.host);
-  if (finding.rule != nullptr) finding.rule_number = finding.rule - table.rules.data() + 1;
+  const rules::OriginRule& rule = table.rule_for(finding.host);
+  finding.rule = &rule;
+  if (!rule.match.empty()) finding.rule_number = &rule - table.rules.data() + 1;
+  finding.store = rule.store.value_or(rules::store_of_host(finding.host));
   finding.tariff = table.tariff_for(finding.host);
   finding.source =
       cost::provider_of_host(finding.host) != nullptr ? "well-known host" : "default_price";
-  if (finding.rule != nullptr && finding.rule->tariff) finding.source = "rule";
+  if (rule.tariff) finding.source = "rule";
   return finding;
 }
 
@@ -66,12 +69,17 @@ std::string describe_tariff(const cost::Tariff& tariff) {
 std::string describe(const Finding& finding) {
   const cost::Tariff& tariff = *finding.tariff;
   std::string text = fmt::format("\nHost:    {}\n", finding.host);
-  text += finding.rule == nullptr ? "Rule:    none matches\n"
-                                  : fmt::format("Rule:    {} (match: {})\n", finding.rule_number,
-                                                fmt::join(finding.rule->match, ", "));
-  if (finding.rule != nullptr && finding.rule->connect_to) {
-    text += fmt::format("Connect: {}\n", finding.rule->connect_to->to_string());
-  }
+  const rules::OriginRule& rule = *finding.rule;
+  text += finding.rule_number == 0 ? "Rule:    none matches\n"
+                                   : fmt::format("Rule:    {} (match: {})\n", finding.rule_number,
+                                                 fmt::join(rule.match, ", "));
+  if (rule.deny) return text + "Access:  denied\n";
+  if (rule.connect_to) text += fmt::format("Connect: {}\n", rule.connect_to->to_string());
+  if (rule.parent) text += fmt::format("Parent:  {}\n", rule.parent->endpoint.to_string());
+  text += rule.intercept ? "HTTPS:   intercepted\n"
+                         : "HTTPS:   tunnelled, and not cached without 'intercept: true'\n";
+  if (finding.store != rules::StoreKind::none)
+    text += fmt::format("Store:   {}\n", name_of(finding.store));
   text += fmt::format("Price:   ${} per GB, {} (from: {})\n", usd_per_gigabyte(tariff), tariff.name,
                       finding.source);
   return text + describe_tariff(tariff);
@@ -84,12 +92,16 @@ Json to_json(const Finding& finding) {
     tiers.push_back({{"up_to_bytes", tier.up_to_bytes}, {"usd_per_gb", tier.usd_per_gigabyte}});
   }
   Json rule;
-  if (finding.rule != nullptr) {
+  if (finding.rule_number != 0) {
     rule = {{"number", finding.rule_number}, {"match", finding.rule->match}};
     if (finding.rule->connect_to) rule["connect_to"] = finding.rule->connect_to->to_string();
+    if (finding.rule->parent) rule["parent"] = finding.rule->parent->endpoint.to_string();
   }
   return {{"host", finding.host},
           {"rule", rule},
+          {"deny", finding.rule->deny},
+          {"intercept", finding.rule->intercept},
+          {"store", name_of(finding.store)},
           {"price",
            {{"name", tariff.name},
             {"source", finding.source},

@@ -71,6 +71,7 @@ struct Command {
   std::vector<Command> subcommands;
 };
 
+Command ca_command();
 Command check_command();
 Command replay_command();
 Command serve_command();

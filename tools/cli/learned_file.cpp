@@ -3,7 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "policies/payback.h"
-#include "tools/cli/files.h"
+#include "proxy/net/files.h"
 
 namespace tollgate::cli {
 
@@ -25,7 +25,7 @@ void LearnedFile::save(std::string learned) {
     if (std::filesystem::create_directories(file_.parent_path())) {
       std::filesystem::permissions(file_.parent_path(), std::filesystem::perms::owner_all);
     }
-    replace_private_file(file_, learned);
+    net::replace_private_file(file_, learned);
     text_ = std::move(learned);
   } catch (const std::system_error& error) {
     spdlog::warn("what payback learned is not saved: {}", error.what());

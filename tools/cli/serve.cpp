@@ -53,6 +53,9 @@ void announce(const server::Server& proxy, const std::optional<admin::AdminServe
   for (const net::SocketAddress& address : proxy.addresses()) {
     spdlog::info("listening on {}", address.to_string());
   }
+  for (const net::SocketAddress& address : proxy.tls_addresses()) {
+    spdlog::info("listening with TLS on {}", address.to_string());
+  }
   spdlog::info("ready");
 }
 

@@ -14,7 +14,7 @@
 #include <unistd.h>
 
 #include "policies/forecaster.h"
-#include "tools/cli/files.h"
+#include "proxy/net/files.h"
 
 namespace tollgate::cli {
 

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "proxy/rules/access.h"
+#include "proxy/rules/origin_table.h"
+
+namespace tollgate::conf {
+
+inline constexpr std::uint16_t default_proxy_port = 3128;
+
+// Each of these throws Error.
+
+/// `port` is the default, if there is one.
+net::SocketAddress parse_address(std::string_view text, std::optional<std::uint16_t> port);
+net::Endpoint parse_endpoint(std::string_view text);
+net::Network parse_network(std::string_view text);
+
+/// `8443` or `9000-9099`.
+rules::PortRange parse_ports(std::string_view text);
+
+/// A host name or address; with `parse_pattern`, one that may hold `*`.
+std::string parse_host(std::string_view text);
+std::string parse_pattern(std::string_view text);
+
+/// `[http://][user:password@]host:port`. Its errors never show the password.
+rules::Parent parse_parent(std::string_view text);
+
+}  // namespace tollgate::conf

@@ -1,0 +1,97 @@
+#include "conf/origin_rules.h"
+
+#include <array>
+#include <map>
+
+#include "conf/addresses.h"
+#include "conf/prices.h"
+#include "proxy/net/tls/contexts.h"
+
+namespace tollgate::conf {
+
+namespace {
+
+using Value = const Setting&;
+
+constexpr std::size_t most_patterns = 10'000;
+
+rules::StoreKind read_store(Value value) {
+  using enum rules::StoreKind;
+  if (value.is_off()) return none;
+  static const std::array names = {name_of(s3), name_of(gcs), name_of(azure)};
+  const std::string name = value.as(parse_choice, names, "store");
+  if (name == name_of(s3)) return s3;
+  return name == name_of(gcs) ? gcs : azure;
+}
+
+std::chrono::seconds read_lifetime(Value value) {
+  if (value.text() == "0" || value.text() == "0s") return {};
+  return std::chrono::ceil<std::chrono::seconds>(value.as(parse_duration));
+}
+
+class RuleReader {
+ public:
+  explicit RuleReader(const cost::PriceList& prices) : prices_(prices) {}
+
+  rules::OriginRule read(Value table) {
+    rules::OriginRule rule;
+    table.read({
+        {"match", [&](Value value) { rule.match = read_patterns(value); }},
+        {"deny", [&](Value value) { rule.deny = value.boolean(); }},
+        {"price", [&](Value value) { rule.tariff = read_price(value, prices_); }},
+        {"connect_to", [&](Value value) { rule.connect_to = value.as(parse_endpoint); }},
+        {"parent",
+         [&](Value value) {
+           if (value.is_off()) return;
+           if (rule.connect_to) value.fail("cannot be used with connect_to; remove one of the two");
+           rule.parent = std::make_shared<rules::Parent>(value.as(parse_parent));
+         }},
+        {"cache", [&](Value value) { rule.cache = value.boolean(); }},
+        {"lifetime",
+         [&](Value value) {
+           if (!rule.cache) value.fail("has no meaning beside 'cache: off'; remove one of the two");
+           rule.lifetime = read_lifetime(value);
+         }},
+        {"store", [&](Value value) { rule.store = read_store(value); }},
+        {"cache_kms", [&](Value value) { rule.cache_kms = value.boolean(); }},
+        {"intercept", [&](Value value) { rule.intercept = value.boolean(); }},
+        {"http2", [&](Value value) { rule.http2 = value.boolean(); }},
+        {"ca_file", [&](Value value) { rule.tls = read_roots(value); }},
+    });
+    if (rule.match.empty()) table.fail("each rule needs match, with one host pattern or a list");
+    return rule;
+  }
+
+ private:
+  std::vector<std::string> read_patterns(Value list) {
+    std::vector<std::string> patterns;
+    for (Value item : list.items()) {
+      if (++pattern_count_ > most_patterns) item.fail("the rules are limited to 10,000 patterns");
+      patterns.push_back(item.as(parse_pattern));
+    }
+    return patterns;
+  }
+
+  std::shared_ptr<const net::TlsClient> read_roots(Value value) {
+    const std::filesystem::path file = value.path();
+    auto& client = clients_[file];
+    if (!client) {
+      client = value.attempt(
+          [&] { return std::make_shared<net::TlsClient>(net::read_certificates(file)); });
+    }
+    return client;
+  }
+
+  const cost::PriceList& prices_;
+  std::size_t pattern_count_ = 0;
+  std::map<std::filesystem::path, std::shared_ptr<const net::TlsClient>> clients_;
+};
+
+}  // namespace
+
+void read_origin_rules(const Setting& list, rules::OriginTable& table) {
+  RuleReader reader(table.prices);
+  for (Value item : list.items()) table.rules.push_back(reader.read(item));
+}
+
+}  // namespace tollgate::conf

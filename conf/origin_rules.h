@@ -1,0 +1,11 @@
+#pragma once
+
+#include "conf/setting.h"
+#include "proxy/rules/origin_table.h"
+
+namespace tollgate::conf {
+
+/// Reads the `origins` list into a table whose prices are already set.
+void read_origin_rules(const Setting& list, rules::OriginTable& table);
+
+}  // namespace tollgate::conf

@@ -1,0 +1,158 @@
+#include "proxy/net/socket_stream.h"
+
+#include <array>
+
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sys/socket.h>
+
+namespace tollgate::net {
+
+namespace {
+
+constexpr std::size_t vectors_per_write = 64;
+/// After this many flushes without a wait, a fast peer yields to the other sockets on its loop.
+constexpr int longest_burst = 16;
+
+bool would_block() {
+  return errno == EAGAIN || errno == EINTR;
+}
+
+ssize_t peek(const Descriptor& socket) {
+  char byte = 0;
+  return recv(socket.get(), &byte, 1, MSG_PEEK);
+}
+
+}  // namespace
+
+SocketStream::SocketStream(EventLoop& loop, Descriptor socket, const SocketAddress& peer,
+                           Duration write_timeout)
+    : Stream(loop, peer),
+      socket_(std::move(socket)),
+      readable_(loop, socket_.get(), Event::Kind::readable, [this] { on_readable(); }),
+      writable_(loop, socket_.get(), Event::Kind::writable, [this] { flush(); }),
+      write_timer_(loop, [this] { on_write_timeout(); }),
+      write_timeout_(write_timeout) {
+  const int on = 1;
+  setsockopt(socket_.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+}
+
+void SocketStream::stop() {
+  Stream::stop();
+  readable_.cancel();
+  writable_.cancel();
+  write_timer_.cancel();
+  socket_.close();
+}
+
+void SocketStream::on_resume() {
+  if (!input_ended() && !std::exchange(watching_input_, true)) readable_.watch();
+}
+
+bool SocketStream::quiet() const {
+  return Stream::quiet() && peek(socket_) < 0 && would_block();
+}
+
+void SocketStream::reset_on_close(bool reset) {
+  const linger option{.l_onoff = reset ? 1 : 0, .l_linger = 0};
+  setsockopt(socket_.get(), SOL_SOCKET, SO_LINGER, &option, sizeof option);
+}
+
+void SocketStream::on_readable() {
+  flushes_in_a_row_ = 0;
+  if (paused()) {
+    check_while_paused();
+    return;
+  }
+  // What was held back comes first: it may be whole messages, which an end must not overtake.
+  offer_unread();
+  if (!receiving()) return;
+
+  const std::span<char> scratch = loop().scratch();
+  const ssize_t count = recv(socket_.get(), scratch.data(), scratch.size(), 0);
+  if (count < 0) {
+    if (!would_block()) fail(last_error());
+  } else if (count == 0) {
+    readable_.cancel();
+    end_input(write_failure_);
+  } else {
+    deliver({scratch.data(), static_cast<std::size_t>(count)});
+  }
+}
+
+// Pausing leaves the watch in place until it fires. That saves two system calls for each request,
+// and notices a peer that goes away.
+void SocketStream::check_while_paused() {
+  const ssize_t count = peek(socket_);
+  if (count < 0) {
+    if (!would_block()) fail(last_error());
+    return;
+  }
+  watching_input_ = false;
+  readable_.cancel();
+  if (count == 0) handler().on_hangup();
+}
+
+void SocketStream::schedule_flush() {
+  if (awaiting_writable_) return;
+  if (flushes_in_a_row_ < longest_burst) {
+    writable_.trigger();
+  } else {
+    await_writable();
+  }
+}
+
+void SocketStream::await_writable() {
+  flushes_in_a_row_ = 0;
+  write_timer_.start(write_timeout_);
+  if (!std::exchange(awaiting_writable_, true)) writable_.watch();
+}
+
+/// Returns false, with errno set, if it cannot.
+bool SocketStream::send_some() {
+  std::array<iovec, vectors_per_write> storage;
+  const std::span<iovec> vectors = output().gather(storage);
+  const msghdr message{.msg_iov = vectors.data(), .msg_iovlen = vectors.size()};
+  const ssize_t count = sendmsg(socket_.get(), &message, MSG_NOSIGNAL);
+  if (count > 0) output().consume(count);
+  return count >= 0;
+}
+
+void SocketStream::flush() {
+  ++flushes_in_a_row_;
+  while (output().size() > 0) {
+    if (send_some()) continue;
+    would_block() ? await_writable() : on_write_failure(last_error());
+    return;
+  }
+  if (std::exchange(awaiting_writable_, false)) {
+    writable_.cancel();
+    write_timer_.cancel();
+  }
+  if (finishing()) shutdown(socket_.get(), SHUT_WR);
+  handler().on_drained();
+}
+
+// The kernel reports a socket writable only once a third of its buffer is free, which can take a
+// slow but steady reader longer than the timeout. A write tells the two apart.
+void SocketStream::on_write_timeout() {
+  const std::uint64_t before = bytes_written();
+  const bool had_output = queued() > 0;
+  if (!write_failure_) flush();
+  if (had_output && bytes_written() == before) fail(std::make_error_code(std::errc::timed_out));
+}
+
+// A peer that refuses an upload often answers and closes at once. Its answer is still worth
+// reading, so the failure is reported after it.
+void SocketStream::on_write_failure(std::error_code error) {
+  if (paused() || input_ended()) {
+    fail(error);
+    return;
+  }
+  write_failure_ = error;
+  discard_output();
+  writable_.cancel();
+  write_timer_.start(write_timeout_);
+}
+
+}  // namespace tollgate::net

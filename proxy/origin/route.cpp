@@ -1,0 +1,47 @@
+#include "proxy/origin/route.h"
+
+namespace tollgate::origin {
+
+namespace {
+
+bool is_open(const Route& route, const net::IpAddress& address) {
+  return rules::may_reach(address, route.client_on_loopback) &&
+         !(route.denied && rules::is_within(address, *route.denied));
+}
+
+}  // namespace
+
+Route Route::to(const net::Endpoint& origin, Carrying carrying, const rules::OriginRule& rule,
+                const rules::AccessRules& access, bool client_on_loopback) {
+  return {.origin = origin,
+          .next_hop = rule.parent ? rule.parent->endpoint : rule.connect_to.value_or(origin),
+          .carrying = carrying,
+          .offers_http2 = carrying == Carrying::https && rule.http2,
+          .trusted = rule.parent || rule.connect_to,
+          .client_on_loopback = client_on_loopback,
+          .parent = rule.parent,
+          .tls = rule.tls,
+          .denied = access.denied_destinations};
+}
+
+bool Route::permits(const net::IpAddress& address) const {
+  return trusted || is_open(*this, address);
+}
+
+bool Route::permits_origin() const {
+  const auto address = parent ? rules::evident_address(origin.host) : std::nullopt;
+  return !address || is_open(*this, *address);
+}
+
+bool Route::leads_to_loopback(const net::IpAddress& peer) const {
+  if (!parent) return !trusted && peer.is_loopback();
+  const auto address = rules::evident_address(origin.host);
+  return address && address->is_loopback();
+}
+
+bool Route::shares_connections_with(const Route& other) const {
+  return next_hop == other.next_hop && carrying == other.carrying && parent == other.parent &&
+         (carrying == Carrying::http || (origin == other.origin && tls == other.tls));
+}
+
+}  // namespace tollgate::origin

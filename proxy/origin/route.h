@@ -1,0 +1,53 @@
+#pragma once
+
+#include <memory>
+
+#include "proxy/rules/access.h"
+#include "proxy/rules/origin_table.h"
+
+namespace tollgate::origin {
+
+/// How one client's traffic reaches one origin.
+struct Route {
+  enum class Carrying : std::uint8_t {
+    /// Requests, in the clear.
+    http,
+    https,
+    /// Bytes that a parent must not read as HTTP: a tunnel's, or a WebSocket's.
+    bytes,
+  };
+
+  static Route to(const net::Endpoint& origin, Carrying carrying, const rules::OriginRule& rule,
+                  const rules::AccessRules& access, bool client_on_loopback);
+
+  net::Endpoint origin;
+  /// What to connect to: the origin, the rule's `connect_to`, or the parent.
+  net::Endpoint next_hop;
+  Carrying carrying = Carrying::http;
+  bool offers_http2 = false;
+  /// The operator chose the next hop, so the destination rules do not apply to it.
+  bool trusted = false;
+  bool client_on_loopback = false;
+  // Each of these may be null; see OriginRule and AccessRules.
+  std::shared_ptr<const rules::Parent> parent;
+  std::shared_ptr<const net::TlsClient> tls;
+  std::shared_ptr<const rules::Networks> denied;
+  /// For a CONNECT to the parent, so that proxies which are each other's parents see the loop.
+  std::string via;
+
+  /// Whether the next hop may have this address.
+  [[nodiscard]] bool permits(const net::IpAddress& address) const;
+  /// Names are for a parent to resolve, but it is never asked for a forbidden address.
+  [[nodiscard]] bool permits_origin() const;
+  /// Whether what came from this next hop is for loopback clients only.
+  [[nodiscard]] bool leads_to_loopback(const net::IpAddress& peer) const;
+
+  /// Whether the parent is sent the requests themselves, and not a CONNECT.
+  [[nodiscard]] bool asks_parent() const { return parent && carrying == Carrying::http; }
+
+  /// Whether a connection made for one would do for the other. One with TLS was verified for a
+  /// single name and set of roots.
+  [[nodiscard]] bool shares_connections_with(const Route& other) const;
+};
+
+}  // namespace tollgate::origin

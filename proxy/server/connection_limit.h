@@ -1,0 +1,40 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <map>
+#include <mutex>
+
+#include "proxy/net/address.h"
+#include "proxy/rules/reason.h"
+
+namespace tollgate::server {
+
+/// Counts open connections, in all and for each client address. Safe from any thread.
+class ConnectionLimit {
+ public:
+  struct Admission {
+    /// If not, the connection is just closed. If so, call `leave` when it closes.
+    bool counted;
+    /// What the client is to be told instead of being served, or `none`.
+    rules::Reason refusal;
+  };
+
+  ConnectionLimit(std::size_t most, std::size_t most_per_client) { set(most, most_per_client); }
+
+  void set(std::size_t most, std::size_t most_per_client);
+
+  Admission enter(const net::IpAddress& client);
+  void leave(const net::IpAddress& client);
+
+  [[nodiscard]] std::size_t open() const { return open_; }
+
+ private:
+  std::mutex mutex_;
+  std::size_t most_ = 0;
+  std::size_t most_per_client_ = 0;
+  std::atomic<std::size_t> open_ = 0;
+  std::map<std::array<std::uint8_t, 16>, std::size_t> by_client_;
+};
+
+}  // namespace tollgate::server
