@@ -1,0 +1,54 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+#include "proxy/whatif/sighting.h"
+
+namespace tollgate::whatif {
+
+/// What is sampled is a cell: one aligned MiB of a divisible body, or all of another body.
+inline constexpr std::uint64_t cell_bytes = std::uint64_t{1} << 20;
+
+inline std::uint64_t first_cell(const Sighting& sighting) {
+  return sighting.divisible ? sighting.begin / cell_bytes : 0;
+}
+
+inline std::uint64_t last_cell(const Sighting& sighting) {
+  return sighting.divisible && sighting.bytes() > 0 ? (sighting.end - 1) / cell_bytes
+                                                    : first_cell(sighting);
+}
+
+inline std::uint64_t size_of_cell(const Sighting& sighting, std::uint64_t index) {
+  if (!sighting.divisible) return sighting.length;
+  return std::min(cell_bytes, sighting.length - (index * cell_bytes));
+}
+
+/// The finalizer of SplitMix64.
+inline std::uint64_t mix(std::uint64_t value) {
+  value = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9;
+  value = (value ^ (value >> 27)) * 0x94d049bb133111eb;
+  return value ^ (value >> 31);
+}
+
+inline std::uint64_t key_of(std::uint64_t object, std::uint64_t offset) {
+  return object + (offset * 0x9e3779b97f4a7c15);
+}
+
+/// Chooses cells by hash, so that a chosen one is followed through all its requests. Large cells
+/// are few and carry the bill, so their chance is in proportion to their size.
+struct Sampling {
+  /// The chance of a small cell.
+  double rate = 1;
+  double chance_per_byte = 1;
+
+  [[nodiscard]] double chance(std::uint64_t size) const {
+    return std::clamp(static_cast<double>(size) * chance_per_byte, rate, 1.0);
+  }
+
+  [[nodiscard]] bool takes(std::uint64_t object, std::uint64_t index, std::uint64_t size) const {
+    return static_cast<double>(mix(key_of(object, index + 1)) >> 11) * 0x1p-53 < chance(size);
+  }
+};
+
+}  // namespace tollgate::whatif
