@@ -39,6 +39,16 @@ std::optional<Quantity> read_quantity(std::string_view text) {
   return Quantity{.number = number, .unit = http::to_lower(http::trim({end, text.end()}))};
 }
 
+/// `Gb` and `Mib` are bits to some and bytes to others. `gb` makes no such distinction.
+void refuse_bits(std::string_view text) {
+  std::string_view rest = http::trim(text);
+  if (!rest.ends_with('b')) return;
+  rest.remove_suffix(rest.ends_with("ib") ? 2 : 1);
+  if (rest.empty() || std::string_view("KMGTP").find(rest.back()) == std::string_view::npos) return;
+  throw Error(fmt::format("{} is ambiguous: a small b means bits; for bytes, write {}B",
+                          quote(text), rest.back()));
+}
+
 std::size_t edit_distance(std::string_view from, std::string_view to) {
   std::vector<std::size_t> row(to.size() + 1);
   std::iota(row.begin(), row.end(), 0);
@@ -63,6 +73,7 @@ std::uint64_t parse_size(std::string_view text) {
     const bool scaled =
         power != std::string_view::npos && http::is_one_of(unit.substr(1), {"", "b", "ib"});
     const double bytes = scaled ? std::ldexp(number, 10 * (static_cast<int>(power) + 1)) : number;
+    if (scaled) refuse_bits(text);
     if ((plain || scaled) && bytes <= largest_size) return static_cast<std::uint64_t>(bytes);
   }
   refuse(text, "a size such as 256MiB or 10GB");
@@ -72,6 +83,9 @@ std::chrono::milliseconds parse_duration(std::string_view text) {
   constexpr auto units = std::to_array<std::pair<std::string_view, double>>(
       {{"ms", 1}, {"s", 1e3}, {"m", 60e3}, {"min", 60e3}, {"h", 3600e3}, {"d", 86400e3}});
   if (const auto quantity = read_quantity(text)) {
+    if (quantity->unit == "m" && http::trim(text).ends_with('M')) {
+      throw Error(quote(text) + " is ambiguous: write m for minutes, and months as days (30d)");
+    }
     for (const auto& [name, scale] : units) {
       const double count = quantity->number * scale;
       if (name == quantity->unit && count >= 1 && count <= longest_milliseconds) {
@@ -85,8 +99,19 @@ std::chrono::milliseconds parse_duration(std::string_view text) {
 double parse_dollars(std::string_view text) {
   const std::string_view bare = http::trim(text);
   const auto quantity = read_quantity(bare.substr(bare.starts_with('$') ? 1 : 0));
-  if (quantity && http::is_one_of(quantity->unit, {"", "usd"}) && quantity->number <= dearest) {
-    return quantity->number;
+  if (quantity && quantity->number <= dearest) {
+    std::string unit = quantity->unit;
+    std::erase(unit, ' ');
+    if (unit.starts_with("usd")) unit.erase(0, 3);
+    if (unit.empty()) return quantity->number;
+    if (http::is_one_of(unit, {"/gb", "/gib", "pergb", "pergib"})) {
+      refuse_bits(text);
+      return quantity->number;
+    }
+    if (unit.starts_with('/') || unit.starts_with("per")) {
+      throw Error(quote(text) + " has another unit; give a bare number of US dollars, which is " +
+                  "per GB unless the key says otherwise");
+    }
   }
   refuse(text, "an amount of US dollars such as 0.09");
 }

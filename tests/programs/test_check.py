@@ -54,11 +54,41 @@ def test_the_example_is_valid():
     assert "is valid" in done.stdout and done.stderr == ""
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
-def test_files_saved_on_windows(config, encoding, line_end):
-    path = config(f"cache:{line_end}  memory: 1.5 GB{line_end}", encoding)
-    assert "a cache of 1.5 GiB" in tollgate("check", path).stdout
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_encodings_and_line_ends(config, encoding, mark, line_end):
+    lines = [mark + "state_dir: /srv/caf\u00e9\U0001f4be", "cache:", "  memory: 1.5\u00a0GB", ""]
+    text = tollgate("check", config(line_end.join(lines), encoding)).stdout
+    assert "1.5 GiB in memory and 10 GiB in /srv/caf\u00e9\U0001f4be/cache" in text
+
+
+def test_a_legacy_code_page_is_harmless_only_in_comments(config):
+    tollgate("check", config("# caf\u00e9\nworkers: 1\n", "cp1252"))
+    for line in "state_dir: /srv/caf\u00e9", "\u00a0\u00a0admin: off", "admin: \u201coff\u201d":
+        error = tollgate("check", config(f"workers: 1\n{line}\n", "cp1252"), status=2).stderr
+        assert ":2: " in error and "save the file as UTF-8" in error
+
+
+def test_a_line_appended_in_another_encoding_is_refused(config):
+    path = config("workers: 1\n", "utf-16")
+    path.write_bytes(path.read_bytes() + b"admin: off\n")
+    assert "UTF-16" in tollgate("check", path, status=2).stderr
+
+
+@pytest.mark.parametrize("text", [
+    "cache: {memory: 10GB}", "cache: {memory: 10 GiB}", "cache: {memory: 10gb}",
+    "cache: {memory: 10G}", "cache:\u00a0{memory:\u00a010\u202fGB}",
+    "cache:\n\u00a0\u00a0memory: 10GB\u200b", "workers: 1\n\ufeffcache: {memory: 10GB}",
+    "cache: {memory: 10GB}  # \u201cplenty\u201d"])
+def test_sizes_as_people_type_and_paste_them(config, text):
+    assert "a cache of 10 GiB in memory" in tollgate("check", config(text)).stdout
+
+
+@pytest.mark.parametrize("price", ["$0.07", "$0.07/GB", "$ 0.07 / GiB", "0.07 USD per GB"])
+def test_prices_as_people_type_them(config, price):
+    path = config(f"origins:\n  - match: Data.EXAMPLE.com\n    price: {price}\n")
+    assert "$0.07 per GB" in tollgate("check", path, "http://dATA.example.COM/").stdout
 
 
 @pytest.mark.parametrize("text, line, advice", [
@@ -79,6 +109,20 @@ def test_files_saved_on_windows(config, encoding, line_end):
     ("allow_clients: 10.0.0.0/33", 1, "such as 10.0.0.0/8"),
     ("timeouts: {origin: 30}", 1, "30s"),
     ("default_price: 0,09", 1, "use a point"),
+    ("default_price: {per_gb: 0,09}", 1, "per_gb: a comma is ambiguous"),
+    ("max_connections: 1,000", 1, "a comma is ambiguous"),
+    ("cache: {disk: 1,000GB}", 1, "disk: a comma is ambiguous"),
+    ("cache: {disk: 10Gb}", 1, "bits; for bytes, write GB"),
+    ("default_price: $0.09/Gb", 1, "bits; for bytes, write GB"),
+    ("default_price: $90/TB", 1, "per GB"),
+    ("timeouts: {origin: 1M}", 1, "m for minutes"),
+    ("state_dir: \u201c/srv/tollgate\u201d", 1, "curly quotes"),
+    ("\u2018workers\u2019: 1", 1, "curly quotes"),
+    ("origins:\n  - match: [\u201c*.example.com\u201d]", 2, "curly quotes"),
+    ("listen: [\u201c[::1]:3128\u201d]", 1, "curly quotes"),
+    ("origins:\n\u2013 match: a", 2, "outside ASCII"),
+    ("origins:\n  - match: b\u00fccher.example", 2, "xn--"),
+    ("```yaml\nworkers: 1\n```", 1, "Markdown"),
     ("default_price: -1", 1, "such as 0.09"),
     ("default_price: .nan", 1, "such as 0.09"),
     ("default_price: aws_s3", 1, "did you mean 'aws-s3'?"),
