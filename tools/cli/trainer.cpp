@@ -77,7 +77,9 @@ Fit read_fit(const net::Descriptor& output, replay::Progress& progress) {
 std::filesystem::path find_trainer() {
   auto trainer = std::filesystem::read_symlink("/proc/self/exe").replace_filename("tollgate-train");
   if (std::filesystem::exists(trainer)) return trainer;
-  throw std::runtime_error(trainer.string() + " is missing; tools/build builds it");
+  throw std::runtime_error(trainer.string() +
+                           " is missing; install the package tollgate-train, or in a checkout run "
+                           "tools/build");
 }
 
 Fit run_trainer(const std::filesystem::path& trainer, std::span<const float> patterns,
