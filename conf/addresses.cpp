@@ -83,4 +83,16 @@ rules::Parent parse_parent(std::string_view text) {
   return parent;
 }
 
+std::string parse_token(std::string_view text) {
+  constexpr std::size_t shortest = 16;
+  text = http::trim(text.substr(0, text.find_last_not_of("\r\n") + 1));
+  if (text.size() < shortest || text.size() > longest_token ||
+      std::ranges::any_of(text, [](char c) { return c <= ' ' || c > '~'; })) {
+    throw Error(
+        "a token is 16 to 512 ASCII characters with no spaces; make one with 'openssl rand -hex "
+        "16'");
+  }
+  return std::string(text);
+}
+
 }  // namespace tollgate::conf

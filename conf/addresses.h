@@ -6,6 +6,7 @@
 namespace tollgate::conf {
 
 inline constexpr std::uint16_t default_proxy_port = 3128;
+inline constexpr std::size_t longest_token = 512;
 
 // Each of these throws Error.
 
@@ -23,5 +24,8 @@ std::string parse_pattern(std::string_view text);
 
 /// `[http://][user:password@]host:port`. Its errors never show the password.
 rules::Parent parse_parent(std::string_view text);
+
+/// A secret that fits in a header. Its errors never show it.
+std::string parse_token(std::string_view text);
 
 }  // namespace tollgate::conf

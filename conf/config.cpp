@@ -1,11 +1,9 @@
 #include "conf/config.h"
 
-#include <array>
-#include <climits>
 #include <cstdlib>
+#include <fstream>
 
 #include <sched.h>
-#include <unistd.h>
 
 #include "conf/addresses.h"
 #include "conf/origin_rules.h"
@@ -47,9 +45,7 @@ std::filesystem::path default_state_dir() {
 /// The names that a client may know this machine's TLS listeners by.
 std::vector<std::string> own_names(const std::vector<net::SocketAddress>& addresses) {
   std::vector<std::string> names = {"localhost", "127.0.0.1", "::1"};
-  std::array<char, HOST_NAME_MAX + 1> own{};
-  gethostname(own.data(), HOST_NAME_MAX);
-  if (const auto endpoint = net::Endpoint::parse(own.data(), 1)) names.push_back(endpoint->host);
+  if (auto own = net::own_host_name()) names.push_back(std::move(*own));
   for (const net::SocketAddress& address : addresses) {
     std::string name = address.for_this_host().ip.to_string();
     if (std::ranges::count(names, name) == 0) names.push_back(std::move(name));
@@ -100,6 +96,8 @@ class Reader {
         {"listen", [&](Value value) { read_listen(value); }},
         {"tls", [&](Value value) { read_tls(value); }},
         {"ca", [&](Value value) { read_authority(value); }},
+        {"admin_token", [&](Value value) { server_.admin_token = value.as(parse_token); }},
+        {"admin_token_file", [&](Value value) { read_token_file(value); }},
         {"admin", [&](Value value) { read_admin(value); }},
         {"workers", [&](Value value) { read_workers(value); }},
         {"max_connections",
@@ -118,7 +116,8 @@ class Reader {
         {"json_log", [&](Value value) { read_json_log(value); }},
         {"cache", [&](Value value) { read_cache(value); }},
         {"providers", [&](Value value) { read_providers(value, prices); }},
-        {"default_price", [&](Value value) { prices.set_default(read_price(value, prices)); }},
+        {"default_price",
+         [&](Value value) { prices.set_default(read_price(value, prices, "default")); }},
         {"origins", [&](Value value) { read_origin_rules(value, server_.origins); }},
     });
   }
@@ -201,7 +200,22 @@ class Reader {
 
   void read_admin(Value value) {
     config_.admin.reset();
-    if (!value.is_off()) config_.admin = read_own_address(value);
+    if (value.is_off()) return;
+    config_.admin = read_own_address(value);
+    if (!config_.admin->ip.is_loopback() && server_.admin_token.empty()) {
+      value.fail(
+          "off loopback it needs admin_token or admin_token_file; make one with 'openssl rand -hex "
+          "16'");
+    }
+  }
+
+  void read_token_file(Value value) {
+    if (!server_.admin_token.empty()) value.fail("admin_token is set too; keep one of the two");
+    std::ifstream file(value.path());
+    if (!file) value.fail("cannot read it: " + net::last_error().message());
+    std::string line(2 * longest_token, '\0');
+    line.resize(file.read(line.data(), std::ssize(line)).gcount());
+    server_.admin_token = value.attempt([&line] { return parse_token(line); });
   }
 
   void read_workers(Value value) {
@@ -293,16 +307,22 @@ class Reader {
 }  // namespace
 
 Config load_config(const std::optional<std::filesystem::path>& file) {
-  Config config{.admin = {{.ip = net::IpAddress::loopback(), .port = admin_port}},
+  Config config{.file = file,
+                .admin = {{.ip = net::IpAddress::loopback(), .port = admin_port}},
                 .state_dir = default_state_dir()};
   config.server.listen = {{.ip = net::IpAddress::loopback(), .port = default_proxy_port}};
   config.server.workers = usable_cores();
   config.server.access_log = config.state_dir / "access.log";
   config.server.cache.disk = default_disk;
   if (file) Reader(config).read(Setting::load(*file));
-  config.server.cache.folder = config.state_dir / "cache";
-  config.server.tls.authority_file = config.state_dir / "ca-key.pem";
+  place_state(config);
   return config;
+}
+
+void place_state(Config& config) {
+  config.server.cache.folder = config.state_dir / "cache";
+  config.server.ledger = config.state_dir / "ledger.sqlite";
+  config.server.tls.authority_file = config.state_dir / "ca-key.pem";
 }
 
 }  // namespace tollgate::conf

@@ -10,6 +10,7 @@
 namespace tollgate::conf {
 
 struct Config {
+  std::optional<std::filesystem::path> file;
   server::Options server;
   std::optional<net::SocketAddress> admin;
   std::filesystem::path state_dir;
@@ -19,5 +20,8 @@ struct Config {
 
 /// With no file, the defaults. Throws conf::Error at the first mistake.
 Config load_config(const std::optional<std::filesystem::path>& file);
+
+/// Sets the paths of all that is always kept in `state_dir`.
+void place_state(Config& config);
 
 }  // namespace tollgate::conf

@@ -38,7 +38,10 @@ class RuleReader {
     table.read({
         {"match", [&](Value value) { rule.match = read_patterns(value); }},
         {"deny", [&](Value value) { rule.deny = value.boolean(); }},
-        {"price", [&](Value value) { rule.tariff = read_price(value, prices_); }},
+        {"price",
+         [&](Value value) {
+           rule.tariff = read_price(value, prices_, rule.match.empty() ? "" : rule.match.front());
+         }},
         {"connect_to", [&](Value value) { rule.connect_to = value.as(parse_endpoint); }},
         {"parent",
          [&](Value value) {

@@ -71,11 +71,13 @@ cost::Tariff read_terms(const Setting& setting, cost::Tariff tariff,
 
 }  // namespace
 
-cost::SharedTariff read_price(const Setting& setting, const cost::PriceList& prices) {
+cost::SharedTariff read_price(const Setting& setting, const cost::PriceList& prices,
+                              std::string_view owner) {
   if (setting.is_table() || setting.is_list()) {
     cost::Tariff tariff = setting.is_list() ? cost::Tariff{.tiers = read_tiers(setting)}
                                             : read_terms(setting, {}, prices);
     tariff.name = "custom";
+    tariff.owner = owner;
     return std::make_shared<cost::Tariff>(std::move(tariff));
   }
   const char first = http::to_lower(setting.text().c_str()[0]);
@@ -93,7 +95,7 @@ void read_providers(const Setting& setting, cost::PriceList& prices) {
     const cost::Tariff before =
         known == prices.by_provider().end() ? cost::Tariff{} : *known->second;
     cost::Tariff tariff =
-        terms.is_table() ? read_terms(terms, before, prices) : *read_price(terms, prices);
+        terms.is_table() ? read_terms(terms, before, prices) : *read_price(terms, prices, "");
     tariff.name = name;
     prices.set_provider(std::move(tariff));
   }

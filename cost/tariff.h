@@ -16,6 +16,7 @@ struct Rate {
   double per_request = 0;
 
   [[nodiscard]] double of(double bytes) const { return (bytes * per_byte) + per_request; }
+  bool operator==(const Rate&) const = default;
 };
 
 /// One step of a monthly price table. Its price applies only to the bytes that fall inside it.
@@ -38,6 +39,11 @@ struct Tariff {
   double usd_per_million_requests = 0;
   /// Monthly traffic that bypasses the proxy but fills the same tiers.
   double baseline_bytes = 0;
+  /// For terms that were written out in place, what they are for.
+  std::string owner;
+
+  /// What the ledger calls this account.
+  [[nodiscard]] std::string provider() const { return owner.empty() ? name : name + ':' + owner; }
 
   static Tariff flat(double usd_per_gigabyte);
   static Tariff flat(const Rate& rate);

@@ -1,78 +1,93 @@
 #include "proxy/admin/admin_server.h"
 
-#include "proxy/admin/reports.h"
-#include "proxy/server/certificates.h"
-#include "proxy/server/error_page.h"
+#include "proxy/admin/guard.h"
 
 namespace tollgate::admin {
 
 namespace {
 
 constexpr std::size_t most_connections = 64;
-constexpr std::string_view plain_text = "text/plain; charset=utf-8";
+
+Page answer(const Route& route, const Call& call) {
+  try {
+    return route.handler(call);
+  } catch (const std::runtime_error& error) {
+    return Page::error(500, error.what());
+  }
+}
 
 class AdminResponder final : public server::Responder {
  public:
-  AdminResponder(net::EventLoop& loop, server::Channel& channel, server::Server& proxy)
-      : Responder(loop), channel_(channel), proxy_(proxy) {}
+  AdminResponder(net::EventLoop& loop, server::Channel& channel, server::Server& proxy,
+                 Errands& errands)
+      : Responder(loop), channel_(channel), proxy_(proxy), errands_(errands), done_(loop, [this] {
+          send(*result_);
+        }) {}
 
  private:
-  void stop() override {}
+  void stop() override { done_.cancel(); }
 
   void on_request(http::Request request) override {
+    const Route& route = route_for(request.target);
+    const bool changes = route.kind == Route::Kind::changes;
+    allowed_ = changes ? "POST" : "GET, HEAD";
     is_head_ = request.method == "HEAD";
-    const std::string path = request.target.substr(0, request.target.find('?'));
-    if (!proxy_.options().access.serves(channel_.peer().ip)) {
-      on_bad_request({rules::Reason::client_forbidden, channel_.peer().ip.to_string()});
-    } else if (request.method != "GET" && !is_head_) {
-      reply(405, plain_text, "Only GET and HEAD are supported.\n");
-    } else if (path == "/healthz") {
-      reply(200, plain_text, "ok\n");
-    } else if (path == "/metrics") {
-      reply(200, "text/plain; version=0.0.4; charset=utf-8", prometheus_text(proxy_));
-    } else if (path == "/api/stats") {
-      reply(200, "application/json", stats_json(proxy_));
-    } else if (path == "/ca.pem") {
-      send_authority();
+    const bool fits = changes ? request.method == "POST" : request.method == "GET" || is_head_;
+    Call call{proxy_, std::move(request)};
+    if (const auto refusal = refusal_of(call, route, channel_.peer().ip)) {
+      send(*refusal);
+    } else if (!fits) {
+      send(Page::error(405, std::string("this route takes only ").append(allowed_)));
+    } else if (!route.blocks) {
+      send(answer(route, call));
     } else {
-      reply(404, plain_text,
-            "Tollgate's admin routes are /healthz, /metrics, /api/stats and /ca.pem.\n");
+      run_off_the_loop(route, std::move(call));
     }
   }
 
-  void send_authority() {
-    try {
-      reply(200, "application/x-pem-file", server::open_authority(proxy_.options().tls)->root());
-    } catch (const std::runtime_error& error) {
-      reply(500, plain_text, std::string(error.what()) + '\n');
-    }
+  void run_off_the_loop(const Route& route, Call call) {
+    result_ = std::make_shared<Page>();
+    const bool taken =
+        errands_.add([&route, call = std::move(call), result = result_, waker = done_.waker()] {
+          *result = answer(route, call);
+          waker.wake();
+        });
+    if (!taken) send(Page::error(503, "too many admin requests are waiting"));
   }
 
   void on_bad_request(const rules::Failure& failure) override {
-    server::ErrorPage page = server::make_error_page(failure, "");
     channel_.refuse_more_requests();
-    respond(channel_, std::move(page.head), page.html, is_head_);
+    const rules::ReasonInfo& info = rules::describe(failure.reason);
+    send(Page::error(info.status, failure.detail.empty() ? info.explanation : failure.detail));
   }
 
-  void reply(int status, std::string_view type, std::string_view content) {
-    http::Response head = http::make_response(status);
-    head.headers = {{"Content-Type", type}, {"Cache-Control", "no-store"}};
-    if (status == 405) head.headers.add("Allow", "GET, HEAD");
-    respond(channel_, std::move(head), content, is_head_);
+  void send(const Page& page) {
+    http::Response head = http::make_response(page.status);
+    head.headers = {{"Content-Type", page.type},
+                    {"Cache-Control", "no-store"},
+                    {"Content-Security-Policy",
+                     "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"},
+                    {"X-Content-Type-Options", "nosniff"}};
+    if (page.status == 401) head.headers.add("WWW-Authenticate", R"(Basic realm="Tollgate admin")");
+    if (page.status == 405) head.headers.add("Allow", allowed_);
+    respond(channel_, std::move(head), page.content, is_head_);
   }
 
   server::Channel& channel_;
   server::Server& proxy_;
+  Errands& errands_;
+  net::Alarm done_;
+  std::shared_ptr<Page> result_;
+  std::string_view allowed_;
   bool is_head_ = false;
 };
 
 }  // namespace
 
-AdminServer::AdminServer(const net::SocketAddress& address, server::Server& proxy)
-    : listening_(net::listen_on(address)),
-      server_(std::move(listening_.sockets), most_connections,
-              [&proxy](net::EventLoop& loop, server::Channel& channel) {
-                return net::spawn<AdminResponder>(loop, channel, proxy);
+AdminServer::AdminServer(std::vector<net::Descriptor> sockets, server::Server& proxy)
+    : server_(std::move(sockets), most_connections,
+              [this, &proxy](net::EventLoop& loop, server::Channel& channel) {
+                return net::spawn<AdminResponder>(loop, channel, proxy, errands_);
               }) {}
 
 }  // namespace tollgate::admin

@@ -1,22 +1,18 @@
 #pragma once
 
-#include <memory>
-
+#include "proxy/admin/errands.h"
 #include "proxy/server/server.h"
 #include "proxy/server/side_server.h"
 
 namespace tollgate::admin {
 
-/// Serves the admin routes to the clients that the proxy itself would serve.
+/// Serves the dashboard and the admin routes, from a thread of its own.
 class AdminServer {
  public:
-  /// Throws std::system_error if it cannot listen.
-  AdminServer(const net::SocketAddress& address, server::Server& proxy);
-
-  [[nodiscard]] const net::SocketAddress& address() const { return listening_.address; }
+  AdminServer(std::vector<net::Descriptor> sockets, server::Server& proxy);
 
  private:
-  net::ListeningSockets listening_;
+  Errands errands_;
   server::SideServer server_;
 };
 

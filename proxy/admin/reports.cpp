@@ -1,9 +1,11 @@
-#include "proxy/admin/reports.h"
+// /api/stats and /metrics
 
 #include <cmath>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <nlohmann/json.hpp>
+
+#include "proxy/admin/routes.h"
 
 namespace tollgate::admin {
 
@@ -17,9 +19,13 @@ struct Figure {
 };
 
 std::vector<Figure> figures(server::Server& server, const metrics::Counters& counters) {
-  const store::Usage cache = server.cache_usage();
+  const store::Usage cache = server.commons().store.usage();
+  const ledger::Tally all_time = server.commons().ledger.all_time();
   const auto number = [](auto value) { return static_cast<double>(value); };
   std::vector<Figure> all = {
+      {"saved_usd", "Dollars saved in all time, net of fees and of bytes that nobody took.",
+       all_time.saved_usd, true},
+      {"spent_usd", "Dollars that origins have billed in all time.", all_time.spent_usd},
       {"memory_limit_bytes", "The value of cache.memory.", number(cache.memory_limit), true},
       {"memory_bytes", "Memory that the cache is using.", number(cache.memory_bytes), true},
       {"disk_limit_bytes", "The value of cache.disk.", number(cache.disk_limit), true},
@@ -28,7 +34,8 @@ std::vector<Figure> figures(server::Server& server, const metrics::Counters& cou
       {"loading", "1 while the disk's index is being read.", number(cache.loading), true},
       {"objects", "Responses that are in the cache, whole or in part.", number(cache.objects),
        true},
-      {"connections", "Open client connections.", number(server.open_connections()), true},
+      {"connections", "Open client connections.", number(server.commons().connections.open()),
+       true},
       {"fetches", "Fetches under way.", number(server.fetches()), true},
       {"evictions", "Objects and pieces that the policy has removed.", number(cache.evictions)},
       {"disk_damage", "Pieces, heads and indexes that were found damaged.", number(cache.damage)},
@@ -40,25 +47,56 @@ std::vector<Figure> figures(server::Server& server, const metrics::Counters& cou
   return all;
 }
 
-nlohmann::ordered_json to_json(double value) {
+nlohmann::ordered_json plain_number(double value) {
   if (value != std::floor(value)) return value;
-  return static_cast<std::uint64_t>(value);
+  return static_cast<std::int64_t>(value);
+}
+
+std::string histogram_lines(std::string_view name, std::string_view label,
+                            const metrics::Histogram& histogram) {
+  const auto& bounds = metrics::Histogram::bounds;
+  std::string text;
+  double count = 0;
+  for (std::size_t at = 0; at < histogram.buckets.size(); ++at) {
+    count += histogram.buckets[at];
+    text += fmt::format("{}_bucket{{{}{}le=\"{}\"}} {}\n", name, label, label.empty() ? "" : ",",
+                        at < bounds.size() ? fmt::to_string(bounds[at]) : "+Inf", count);
+  }
+  const std::string labels = label.empty() ? "" : fmt::format("{{{}}}", label);
+  return text + fmt::format("{0}_sum{1} {2}\n{0}_count{1} {3}\n", name, labels,
+                            histogram.sum.load(), count);
+}
+
+std::string histograms(const metrics::Counters& counters) {
+  using enum metrics::Wait;
+  constexpr std::string_view clients = "tollgate_response_seconds";
+  constexpr std::string_view origins = "tollgate_origin_response_seconds";
+  constexpr std::string_view heading = "# HELP {0} {1}\n# TYPE {0} histogram\n";
+  return fmt::format(heading, clients, "Time from a request to the head of its response.") +
+         histogram_lines(clients, R"(source="hit")", counters[hit]) +
+         histogram_lines(clients, R"(source="revalidated")", counters[revalidated]) +
+         histogram_lines(clients, R"(source="miss")", counters[miss]) +
+         fmt::format(heading, origins, "Time until an origin's head, connecting included.") +
+         histogram_lines(origins, "", counters[origin]);
 }
 
 }  // namespace
 
-std::string stats_json(server::Server& server) {
+Page statistics(const Call& call) {
+  server::Server& server = call.proxy;
   metrics::Counters counters;
   server.add_counters_to(counters);
   nlohmann::ordered_json stats;
-  for (const Figure& figure : figures(server, counters)) stats[figure.name] = to_json(figure.value);
+  for (const Figure& figure : figures(server, counters))
+    stats[figure.name] = plain_number(figure.value);
   for (const rules::ReasonInfo& info : rules::all_reasons().subspan(1)) {
-    stats["reasons"][info.name] = to_json(counters[info.reason]);
+    stats["reasons"][info.name] = plain_number(counters[info.reason]);
   }
-  return stats.dump(2) + '\n';
+  return Page::of(stats);
 }
 
-std::string prometheus_text(server::Server& server) {
+Page prometheus_metrics(const Call& call) {
+  server::Server& server = call.proxy;
   metrics::Counters counters;
   server.add_counters_to(counters);
   std::string text;
@@ -74,7 +112,8 @@ std::string prometheus_text(server::Server& server) {
     text += fmt::format("tollgate_reasons_total{{reason=\"{}\"}} {}\n", info.name,
                         counters[info.reason]);
   }
-  return text;
+  return {.type = "text/plain; version=0.0.4; charset=utf-8",
+          .content = text + histograms(counters)};
 }
 
 }  // namespace tollgate::admin

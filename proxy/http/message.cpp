@@ -78,6 +78,12 @@ bool is_forbidden_in_trailers(std::string_view name) {
                           "Proxy-Authorization", "Set-Cookie", "Trailer"});
 }
 
+bool has_passed_through(const Request& request, std::string_view pseudonym) {
+  return std::ranges::any_of(request.headers.elements("Via"), [pseudonym](std::string_view hop) {
+    return hop.find(pseudonym) != std::string_view::npos;
+  });
+}
+
 bool keeps_alive(const Head& head) {
   const auto says = [&head](std::string_view token) {
     return head.headers.lists("Connection", token) || head.headers.lists("Proxy-Connection", token);

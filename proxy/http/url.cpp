@@ -2,6 +2,8 @@
 
 #include <charconv>
 
+#include <fmt/core.h>
+
 #include "proxy/http/syntax.h"
 
 namespace tollgate::http {
@@ -72,6 +74,30 @@ std::string Url::to_string() const {
                                                     : endpoint.to_string());
   text.append(path);
   return text;
+}
+
+std::vector<Parameter> parameters_of(std::string_view url) {
+  std::vector<Parameter> parameters;
+  url.remove_prefix(std::min(url.find('?'), url.size()));
+  while (!url.empty()) {
+    url.remove_prefix(1);
+    const std::string_view text = url.substr(0, url.find('&'));
+    url.remove_prefix(text.size());
+    const std::string_view name = text.substr(0, text.find('='));
+    if (text.empty()) continue;
+    parameters.push_back({text, name, text.substr(std::min(name.size() + 1, text.size()))});
+  }
+  return parameters;
+}
+
+std::string percent_encode(std::string_view text) {
+  std::string encoded;
+  for (const char c : text) {
+    const bool plain = (to_lower(c) >= 'a' && to_lower(c) <= 'z') || (c >= '0' && c <= '9') ||
+                       std::string_view("-._~").find(c) != std::string_view::npos;
+    encoded += plain ? std::string(1, c) : fmt::format("%{:02X}", static_cast<unsigned char>(c));
+  }
+  return encoded;
 }
 
 std::string percent_decode(std::string_view text) {

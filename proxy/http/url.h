@@ -3,6 +3,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "proxy/net/address.h"
 
@@ -31,6 +32,18 @@ struct Url {
   [[nodiscard]] std::string to_string() const;
 };
 
+struct Parameter {
+  /// `name=value`, as it was sent.
+  std::string_view text;
+  std::string_view name;
+  std::string_view value;
+};
+
+/// Those of the query in a URL or a target, not decoded.
+std::vector<Parameter> parameters_of(std::string_view url);
+
+/// Leaves only the unreserved characters of RFC 3986 as they are.
+std::string percent_encode(std::string_view text);
 /// Undoes percent-encoding. A `%` that begins no escape stays as it is.
 std::string percent_decode(std::string_view text);
 

@@ -23,8 +23,6 @@ constexpr std::array<CounterInfo, counter_count> table = {{
      "Connections to origins that resumed a TLS session."},
     {origin_retries, "origin_retries",
      "Requests sent again after a dead connection or a refused stream."},
-    {saved_usd, "saved_usd", "Dollars that answers from the cache would have cost."},
-    {spent_usd, "spent_usd", "Dollars that traffic from origins cost."},
     {dropped_log_lines, "dropped_log_lines", "Access log lines lost because the disk fell behind."},
 }};
 
@@ -36,9 +34,24 @@ std::span<const CounterInfo> all_counters() {
   return table;
 }
 
+void Counters::observe(Wait wait, double seconds) {
+  Histogram& histogram = waits_[static_cast<std::size_t>(wait)];
+  raise(histogram.buckets[std::ranges::lower_bound(Histogram::bounds, seconds) -
+                          Histogram::bounds.begin()],
+        1);
+  raise(histogram.sum, seconds);
+}
+
 void Counters::add(const Counters& other) {
-  for (std::size_t at = 0; at < values_.size(); ++at) raise(values_[at], other.values_[at]);
-  for (std::size_t at = 0; at < reasons_.size(); ++at) raise(reasons_[at], other.reasons_[at]);
+  const auto add_each = [](auto& values, const auto& more) {
+    for (std::size_t at = 0; at < values.size(); ++at) raise(values[at], more[at]);
+  };
+  add_each(values_, other.values_);
+  add_each(reasons_, other.reasons_);
+  for (std::size_t at = 0; at < waits_.size(); ++at) {
+    add_each(waits_[at].buckets, other.waits_[at].buckets);
+    raise(waits_[at].sum, other.waits_[at].sum);
+  }
 }
 
 }  // namespace tollgate::metrics

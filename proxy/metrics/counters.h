@@ -22,8 +22,6 @@ enum class Counter : std::uint8_t {
   origin_connections,
   origin_resumptions,
   origin_retries,
-  saved_usd,
-  spent_usd,
   dropped_log_lines,
 };
 
@@ -38,6 +36,21 @@ struct CounterInfo {
 
 std::span<const CounterInfo> all_counters();
 
+/// A wait for the head of a response: a client's, by where the response came from, or a fetch's.
+enum class Wait : std::uint8_t { hit, revalidated, miss, origin };
+
+inline constexpr std::size_t wait_count = static_cast<std::size_t>(Wait::origin) + 1;
+
+struct Histogram {
+  /// In seconds. One more bucket takes what is above them all.
+  static constexpr std::array bounds = {0.0001, 0.00025, 0.001, 0.0025, 0.01, 0.025,
+                                        0.1,    0.25,    1.0,   2.5,    10.0, 60.0};
+
+  /// Each counts only what is above the bound before it.
+  std::array<std::atomic<double>, bounds.size() + 1> buckets{};
+  std::atomic<double> sum = 0;
+};
+
 /// Totals since the start. Each worker writes a set of its own, which any thread may read.
 class Counters {
  public:
@@ -50,12 +63,14 @@ class Counters {
     if (reason != rules::Reason::none) raise(reasons_[static_cast<std::size_t>(reason)], 1);
   }
 
+  void observe(Wait wait, double seconds);
   void add(const Counters& other);
 
   double operator[](Counter counter) const { return values_[static_cast<std::size_t>(counter)]; }
   double operator[](rules::Reason reason) const {
     return reasons_[static_cast<std::size_t>(reason)];
   }
+  const Histogram& operator[](Wait wait) const { return waits_[static_cast<std::size_t>(wait)]; }
 
  private:
   /// With one writer there is no need for a locked instruction.
@@ -65,6 +80,7 @@ class Counters {
 
   std::array<std::atomic<double>, counter_count> values_{};
   std::array<std::atomic<double>, rules::reason_count> reasons_{};
+  std::array<Histogram, wait_count> waits_;
 };
 
 }  // namespace tollgate::metrics

@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <charconv>
+#include <climits>
 #include <cstring>
 
 #include <arpa/inet.h>
 #include <netinet/in.h>
+#include <unistd.h>
 
 namespace tollgate::net {
 
@@ -150,6 +152,12 @@ std::string Endpoint::bracketed_host() const {
 
 std::string Endpoint::to_string() const {
   return bracketed_host() + ':' + std::to_string(port);
+}
+
+std::optional<std::string> own_host_name() {
+  std::array<char, HOST_NAME_MAX + 1> name{};
+  gethostname(name.data(), HOST_NAME_MAX);
+  return parse_host(name.data());
 }
 
 }  // namespace tollgate::net

@@ -73,4 +73,7 @@ struct Endpoint {
   bool operator==(const Endpoint&) const = default;
 };
 
+/// This machine's name, in lower case, or nothing if it is not a host name.
+std::optional<std::string> own_host_name();
+
 }  // namespace tollgate::net

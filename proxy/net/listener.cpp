@@ -44,6 +44,15 @@ ListeningSockets listen_on(const SocketAddress& address, std::size_t count) {
   return listening;
 }
 
+bool is_heard_at(const SocketAddress& destination, const SocketAddress& bound) {
+  if (destination.port != bound.port) return false;
+  if (bound.for_this_host() == bound) return destination.for_this_host() == bound;
+  // It listens on every address of this host, and those are the ones that a socket can be bound to.
+  SocketAddress::Native native = SocketAddress{.ip = destination.ip}.to_native();
+  const Descriptor probe(socket(native.get()->sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  return !probe || bind(probe.get(), native.get(), native.length) == 0;
+}
+
 Listener::Listener(EventLoop& loop, Descriptor socket, Callback on_connection)
     : Actor(loop),
       socket_(std::move(socket)),

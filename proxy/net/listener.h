@@ -19,6 +19,9 @@ struct ListeningSockets {
 /// Throws std::system_error if the address is taken, even by another process that would share it.
 ListeningSockets listen_on(const SocketAddress& address, std::size_t count = 1);
 
+/// Whether a connection from this host to `destination` would arrive at what listens on `bound`.
+bool is_heard_at(const SocketAddress& destination, const SocketAddress& bound);
+
 /// Accepts connections from one listening socket.
 class Listener final : public Actor {
  public:

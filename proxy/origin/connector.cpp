@@ -4,6 +4,7 @@
 
 #include "proxy/http/http1_parser.h"
 #include "proxy/http/http1_writer.h"
+#include "proxy/net/listener.h"
 #include "proxy/net/tls/tls_stream.h"
 
 namespace tollgate::origin {
@@ -38,7 +39,12 @@ class Connector::Opening final : public net::Actor, net::Stream::Handler {
         deadline_(loop(), [this] { on_timeout(); }) {
     net::Dialer::Plan plan{
         .target = route_.next_hop,
-        .permits = [this](const net::IpAddress& address) { return route_.permits(address); },
+        .permits =
+            [this](const net::IpAddress& address) {
+              const auto& admin = connector_.options_.admin;
+              return route_.permits(address) &&
+                     !(admin && net::is_heard_at({address, route_.next_hop.port}, *admin));
+            },
         .connect_timeout = connector_.options_.connect_timeout,
         .write_timeout = connector_.options_.timeout};
     dialer_ =

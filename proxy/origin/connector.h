@@ -19,6 +19,8 @@ struct Options {
   net::Duration idle_timeout = std::chrono::seconds(30);
   /// If empty, the system's.
   std::vector<net::SocketAddress> dns_servers;
+  /// This proxy's own admin listener, which nothing may reach through it.
+  std::optional<net::SocketAddress> admin;
 };
 
 struct Connection {

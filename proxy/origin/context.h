@@ -1,6 +1,8 @@
 #pragma once
 
+#include "proxy/ledger/ledger.h"
 #include "proxy/metrics/counters.h"
+#include "proxy/origin/fetch_history.h"
 #include "proxy/origin/pool.h"
 #include "proxy/store/store.h"
 
@@ -10,8 +12,10 @@ namespace tollgate::origin {
 struct Context {
   net::EventLoop& loop;
   const net::Clock& clock;
-  const Options& options;
+  Options options;
   store::Store& store;
+  ledger::Ledger& ledger;
+  FetchHistory& history;
   /// The number of this loop's worker.
   std::size_t lane;
   metrics::Counters& counters;

@@ -8,7 +8,6 @@ namespace tollgate::origin {
 
 namespace {
 
-using metrics::Counter;
 using rules::Reason;
 
 constexpr net::Duration disk_check_interval{5};
@@ -20,6 +19,7 @@ Fetch::Fetch(Context& context, Order order, Requester* requester, std::function<
       context_(context),
       order_(std::move(order)),
       query_(*order_.query),
+      meter_(context, order_),
       requester_(requester),
       on_done_(std::move(on_done)),
       demand_changed_(loop(), [this] { follow_demand(); }) {
@@ -57,14 +57,13 @@ void Fetch::on_interim(http::Response response) {
 
 void Fetch::on_head(http::Response response, const net::SocketAddress& peer) {
   const rules::Timing timing{.requested = requested_, .received = context_.clock.now()};
-  context_.counters.add(Counter::origin_requests);
-  context_.counters.add(Counter::spent_usd, query_.rate.per_request);
   if (!response.headers.contains("Date")) {
     response.headers.add("Date",
                          http::format_date(std::chrono::floor<rules::Seconds>(timing.received)));
   }
 
   std::optional<Answer> answer = take_in(context_, order_, std::move(response), peer, timing);
+  meter_.on_head(answer ? &*answer : nullptr, timing.received - timing.requested);
   if (!answer) {
     send_request();
     return;
@@ -78,9 +77,7 @@ void Fetch::on_head(http::Response response, const net::SocketAddress& peer) {
 }
 
 void Fetch::on_content(std::string_view bytes, bool last) {
-  context_.counters.add(Counter::origin_bytes, bytes.size());
-  context_.counters.add(Counter::spent_usd,
-                        static_cast<double>(bytes.size()) * query_.rate.per_byte);
+  meter_.on_content(bytes.size());
   if (!order_.fill.append(bytes)) {
     on_failure({Reason::bad_response, "the body is longer than its Content-Range"});
   } else if (!last) {

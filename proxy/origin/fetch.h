@@ -3,7 +3,7 @@
 #include <functional>
 #include <memory>
 
-#include "proxy/origin/order.h"
+#include "proxy/origin/meter.h"
 #include "proxy/origin/round_trip.h"
 
 namespace tollgate::origin {
@@ -55,6 +55,7 @@ class Fetch final : public net::Actor, RoundTrip::Observer {
   Context& context_;
   Order order_;
   const rules::Query& query_;
+  Meter meter_;
   Requester* requester_;
   std::function<void()> on_done_;
   net::Alarm demand_changed_;

@@ -106,6 +106,7 @@ class Intake {
   }
 
   void publish(store::Object object, const rules::ByteRange& span) {
+    answer_.appraisal = store::Appraisal::of(query_, object);
     auto [refusal, version] = order_.fill.publish(query_, std::move(object), span);
     answer_.span = span;
     answer_.refusal = refusal;

@@ -22,6 +22,9 @@ struct Order {
 
   std::shared_ptr<const rules::Query> query;
   Route route;
+  cost::SharedTariff tariff;
+  /// Why the cache could not answer alone.
+  rules::Reason miss = rules::Reason::none;
   store::Fill fill;
   Purpose purpose = Purpose::forward;
   std::optional<store::Version> stored;
@@ -45,6 +48,8 @@ struct Answer {
   rules::ByteRange span;
   /// Set if the feed belongs to this version in the store.
   std::optional<store::Version> version;
+  /// Set if HTTP's rules let it be stored.
+  std::optional<store::Appraisal> appraisal;
   /// Why the response is not stored, or `none`.
   rules::Reason refusal = rules::Reason::none;
   net::SocketAddress peer;

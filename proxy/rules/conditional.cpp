@@ -25,6 +25,11 @@ bool has_validator(const http::Headers& response) {
   return response.contains("ETag") || response.contains("Last-Modified");
 }
 
+std::string_view validator_of(const http::Headers& response) {
+  const auto tag = response.find("ETag");
+  return tag ? *tag : response.find("Last-Modified").value_or("");
+}
+
 bool is_conditional(const http::Headers& request) {
   return request.contains("If-None-Match") || request.contains("If-Modified-Since");
 }

@@ -13,6 +13,8 @@ inline bool is_transient(int status) {
 }
 
 bool has_validator(const http::Headers& response);
+/// Its ETag, or else its Last-Modified, or else nothing.
+std::string_view validator_of(const http::Headers& response);
 
 /// Whether the request carries If-None-Match or If-Modified-Since.
 bool is_conditional(const http::Headers& request);

@@ -1,5 +1,6 @@
 #include "proxy/rules/reason.h"
 
+#include <algorithm>
 #include <array>
 
 namespace tollgate::rules {
@@ -59,6 +60,9 @@ constexpr std::array<ReasonInfo, reason_count> table = {{
     {disk_failure, "disk-failure", "The disk is full or failing."},
     {disk_behind, "disk-behind", "The disk has too much left to write."},
 
+    {evicted, "evicted", "It was fetched before, and was then evicted, purged or not admitted."},
+    {tunnelled, "tunnelled", "The traffic is in a tunnel, where nothing can be cached."},
+
     {stale_while_revalidate, "stale-while-revalidate",
      "A stale response is served while it is checked."},
     {stale_if_error, "stale-if-error", "A stale response is served because the origin failed."},
@@ -74,7 +78,8 @@ constexpr std::array<ReasonInfo, reason_count> table = {{
     {login_required, "login-required", "The proxy needs a valid user name and password.", 407},
     {login_busy, "login-busy", "Too many passwords are waiting to be checked.", 503},
     {destination_forbidden, "destination-forbidden",
-     "The destination is a link-local, loopback or reserved address, or is in deny_destinations.",
+     "The destination is a link-local, loopback or reserved address, the admin listener, or in "
+     "deny_destinations.",
      403},
     {host_forbidden, "host-forbidden", "An origin rule denies this host.", 403},
     {port_forbidden, "port-forbidden",
@@ -116,6 +121,11 @@ const ReasonInfo& describe(Reason reason) {
 
 bool forbids_caching(Reason reason) {
   return reason >= method && reason <= unframed && reason != precondition && reason != loading;
+}
+
+Reason reason_named(std::string_view name) {
+  const auto* found = std::ranges::find(table, name, &ReasonInfo::name);
+  return found == table.end() ? none : found->reason;
 }
 
 std::span<const ReasonInfo> all_reasons() {

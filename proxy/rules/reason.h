@@ -55,6 +55,10 @@ enum class Reason : std::uint8_t {
   disk_failure,
   disk_behind,
 
+  // Only the ledger tells these apart.
+  evicted,
+  tunnelled,
+
   // A stale response is served.
   stale_while_revalidate,
   stale_if_error,
@@ -104,6 +108,9 @@ std::span<const ReasonInfo> all_reasons();
 
 /// Whether it is one of HTTP's rules or the operator's, and not a passing state of the cache.
 bool forbids_caching(Reason reason);
+
+/// The reason with this name, or `none`.
+Reason reason_named(std::string_view name);
 
 struct Failure {
   Reason reason;

@@ -10,28 +10,8 @@ namespace tollgate::rules {
 namespace {
 
 using http::is_one_of;
-
-struct Parameter {
-  /// `name=value`, as it was sent.
-  std::string_view text;
-  std::string_view name;
-  std::string_view value;
-};
-
-/// Names are not decoded, so one that is spelled oddly counts as unknown.
-std::vector<Parameter> parameters_of(std::string_view url) {
-  std::vector<Parameter> parameters;
-  url.remove_prefix(std::min(url.find('?'), url.size()));
-  while (!url.empty()) {
-    url.remove_prefix(1);
-    const std::string_view text = url.substr(0, url.find('&'));
-    url.remove_prefix(text.size());
-    const std::string_view name = text.substr(0, text.find('='));
-    if (text.empty()) continue;
-    parameters.push_back({text, name, text.substr(std::min(name.size() + 1, text.size()))});
-  }
-  return parameters;
-}
+using http::Parameter;
+using http::parameters_of;
 
 std::string decode(std::string_view value) {
   std::string spaced(value);
@@ -158,6 +138,7 @@ class Reader {
     result_.resource.append(result_.resource.size() == path_.size() ? "?" : "&").append(text);
   }
 
+  // Names are not decoded, so one that is spelled oddly counts as unknown.
   void read_parameter(const Parameter& parameter) {
     const auto [text, name, value] = parameter;
     const StoreKind kind = result_.kind;

@@ -14,21 +14,25 @@ constexpr std::size_t most_pending = std::size_t{8} << 20;
 constexpr std::chrono::milliseconds gathering_time{20};
 constexpr mode_t file_mode = 0640;
 
-net::Descriptor open_for_appending(const std::filesystem::path& path) {
-  std::error_code ignored;  // Opening the file reports the cause better.
-  std::filesystem::create_directories(path.parent_path(), ignored);
-  net::Descriptor file(open(path.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, file_mode));
-  if (!file) {
-    const std::error_code error = net::last_error();
-    throw std::system_error(error, "cannot open the access log " + path.string());
-  }
-  return file;
-}
-
 }  // namespace
 
-AccessLog::AccessLog(std::filesystem::path path)
-    : path_(std::move(path)), file_(open_for_appending(path_)), writer_([this] { run(); }) {}
+AccessLog::File AccessLog::File::open(const std::optional<std::filesystem::path>& path) {
+  if (!path) return {};
+  std::error_code ignored;  // Opening the file reports the cause better.
+  std::filesystem::create_directories(path->parent_path(), ignored);
+  net::Descriptor file(::open(path->c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, file_mode));
+  if (!file) {
+    const std::error_code error = net::last_error();
+    throw std::system_error(error, "cannot open the access log " + path->string());
+  }
+  return {*path, std::move(file)};
+}
+
+void AccessLog::switch_to(File file) {
+  const std::scoped_lock lock(mutex_);
+  next_file_ = std::move(file);
+  changed_.notify_one();
+}
 
 AccessLog::~AccessLog() {
   {
@@ -52,19 +56,21 @@ void AccessLog::run() {
   for (bool last = false; !last; batch.clear()) {
     {
       std::unique_lock lock(mutex_);
-      changed_.wait(lock, [this] { return closing_ || !pending_.empty(); });
+      changed_.wait(lock, [this] { return closing_ || !pending_.empty() || next_file_; });
       last = changed_.wait_for(lock, gathering_time, [this] { return closing_; });
       batch.swap(pending_);
+      if (next_file_) file_ = *std::exchange(next_file_, std::nullopt);
     }
     write(batch);
   }
 }
 
 void AccessLog::write(std::string_view lines) {
-  if (net::write_all(file_, lines)) {
+  if (!file_.descriptor || net::write_all(file_.descriptor, lines)) {
     failing_ = false;
   } else if (const std::error_code error = net::last_error(); !std::exchange(failing_, true)) {
-    spdlog::error("losing access log lines: cannot write {}: {}", path_.string(), error.message());
+    spdlog::error("losing access log lines: cannot write {}: {}", file_.path.string(),
+                  error.message());
   }
 }
 

@@ -2,8 +2,6 @@
 
 #include "proxy/server/exchange.h"
 
-#include "proxy/server/log_lines.h"
-
 namespace tollgate::server {
 
 namespace {
@@ -29,23 +27,11 @@ Exchange::Exchange(Services& services, Channel& channel, const Gateway* gateway)
       waits_left_(most_waits) {}
 
 void Exchange::stop() {
-  if (reply_) {
-    record_.content_bytes = reply_->content_bytes();
-    record_.cached_bytes = reply_->cached_bytes();
-  }
-  if (tunnel_) record_.content_bytes = tunnel_->bytes_from_origin();
   if (interception_ && interception_->handshake_failed()) {
     record_.detail = Reason::client_tls;
     record_.finished = false;
   }
-  record_.total_bytes = tunnel_ ? record_.content_bytes : channel_.bytes_sent();
-  record_.count(services_.origin.counters);
-  for (const auto& [log, line] :
-       {std::pair(services_.log, &squid_line), std::pair(services_.json_log, &json_line)}) {
-    if (log != nullptr && !log->append(line(record_, now()))) {
-      services_.origin.counters.add(metrics::Counter::dropped_log_lines);
-    }
-  }
+  close_accounts();
 
   alarm_.cancel();
   if (patience_) patience_->cancel();
@@ -102,6 +88,7 @@ void Exchange::serve_hit(store::Lookup lookup, bool waited) {
   if (lookup.fill) {
     origin::Order order = order_for(std::move(*lookup.fill));
     order.stored = held.version;
+    order.miss = Reason::stale;
     services_.fetcher.start(std::move(order), nullptr);
   }
   serve(std::move(held));

@@ -11,6 +11,7 @@
 #include "proxy/server/record.h"
 #include "proxy/server/reply.h"
 #include "proxy/server/tunnel.h"
+#include "proxy/whatif/shadows.h"
 
 namespace tollgate::server {
 
@@ -21,9 +22,9 @@ struct Services {
   origin::Fetcher& fetcher;
   const net::TlsServer& tls;
   Logins& logins;
-  /// Each is null if there is none.
-  AccessLog* log;
-  AccessLog* json_log;
+  whatif::Shadows& shadows;
+  AccessLog& log;
+  AccessLog& json_log;
 };
 
 /// What an intercepted CONNECT has settled for every request inside it.
@@ -58,7 +59,7 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   void on_bad_request(const rules::Failure& failure) override { fail(failure); }
   bool on_upload(std::string_view bytes) override;
   void on_upload_end(const http::Headers& trailers) override;
-  void on_writable() override { relay(); }
+  void on_writable() override;
   void on_drain() override;
 
   void on_upload_wanted() override { channel_.resume_upload(); }
@@ -99,6 +100,12 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   void fail(const rules::Failure& failure);
   void stamp(http::Response& head);
 
+  void enter(rules::Reason reason, const ledger::Tally& tally);
+  void enter_tunnelled(std::uint64_t bytes);
+  ledger::Tally take_progress();
+  void close_accounts();
+  void show_shadows();
+
   [[nodiscard]] store::Store::Asker asker();
   [[nodiscard]] net::Time now() const { return services_.origin.clock.now(); }
 
@@ -110,6 +117,7 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   Record record_;
   std::unique_ptr<http::Request> awaiting_login_;
   const rules::OriginRule* rule_ = nullptr;
+  const cost::SharedTariff* tariff_ = nullptr;
   origin::Route route_;
   std::shared_ptr<const rules::Query> query_;
   net::Alarm alarm_;
@@ -128,6 +136,7 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   std::optional<store::Held> held_;
   std::optional<store::Follower> follower_;
   std::optional<Reply> reply_;
+  std::uint64_t head_bytes_ = 0;
 
   net::Owned<net::Actor> opening_;
   net::Owned<Interception> interception_;

@@ -20,6 +20,8 @@ void Exchange::on_request(http::Request request) {
   } else if (options_->users && gateway_ == nullptr) {
     awaiting_login_ = std::make_unique<http::Request>(std::move(request));
     check_login();
+  } else if (options_->users && !options_->users->has(record_.user)) {
+    fail({Reason::client_forbidden, "the login of this tunnel is no longer valid"});
   } else {
     dispatch(std::move(request));
   }
@@ -71,7 +73,8 @@ bool Exchange::choose_route(const net::Endpoint& origin, Carrying carrying,
                             const http::Request& request) {
   const rules::AccessRules& access = options_->access;
   rule_ = &options_->origins.rule_for(origin.host);
-  record_.rate = options_->origins.tariff_for(origin.host, *rule_)->rate();
+  tariff_ = &options_->origins.tariff_for(origin.host, *rule_);
+  record_.rate = (*tariff_)->rate();
   route_ = origin::Route::to(origin, carrying, *rule_, access, record_.client.is_loopback());
   if (route_.parent) {
     http::Head hops{.version = request.version};

@@ -20,12 +20,15 @@ origin::Order Exchange::order_for(store::Fill fill) const {
                       rules::first_of_several(query_->request.headers.find("Range").value_or(""));
   return {.query = query_,
           .route = route_,
+          .tariff = *tariff_,
+          .miss = record_.forwarded,
           .fill = std::move(fill),
           .purpose = narrow ? Purpose::first_range : Purpose::forward};
 }
 
 origin::Order Exchange::order_for(store::GapFill gap) const {
   origin::Order order = order_for(std::move(gap.fill));
+  order.miss = Reason::partial;
   order.purpose = Purpose::gap;
   order.stored = std::move(gap.version);
   order.gap = gap.gap;
@@ -95,7 +98,9 @@ void Exchange::serve_response(origin::Answer answer) {
   held_.reset();
   store::Store& store = services_.origin.store;
   store::BodyReader reader =
-      answer.version ? store.open(asker(), *answer.version) : store::BodyReader(alarm_, {});
+      answer.version
+          ? store.open(asker(), *answer.version)
+          : store::BodyReader(alarm_, {.appraisal = answer.appraisal.value_or(store::Appraisal())});
   reader.follow(*std::exchange(follower_, std::nullopt), true);
 
   // Once the client knows of a change, not even a crash may bring the old copy back.

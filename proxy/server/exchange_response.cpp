@@ -20,7 +20,7 @@ void Exchange::serve(store::Held held) {
 }
 
 void Exchange::serve(http::Response head, rules::Selection selection, store::BodyReader reader) {
-  if (services_.json_log != nullptr) record_.identify(*query_, head, selection.spans);
+  record_.identify(*query_, head, selection.spans);
   reply_.emplace(std::move(head), std::move(selection), std::move(reader));
   wait(ticket_ ? Wait::disk : Wait::nothing, options_->disk_timeout);
   relay();
@@ -50,6 +50,8 @@ bool Exchange::follow(store::ReadStep step) {
     http::Response head = reply_->take_head();
     stamp(head);
     channel_.send_head(std::move(head));
+    head_bytes_ = channel_.bytes_sent();
+    record_.observe_wait(services_.origin.counters, now());
   }
 
   switch (step.kind) {
@@ -75,8 +77,7 @@ bool Exchange::follow(store::ReadStep step) {
 
 void Exchange::stamp(http::Response& head) {
   record_.status = head.status;
-  if (services_.log != nullptr)
-    record_.content_type = head.headers.find("Content-Type").value_or("");
+  if (options_->access_log) record_.content_type = head.headers.find("Content-Type").value_or("");
   services_.origin.sign(head);
   head.headers.append_element("Cache-Status", record_.cache_status());
 }

@@ -42,8 +42,9 @@ net::Owned<net::Stream> Exchange::take_over(http::Response head) {
 
 void Exchange::open_tunnel(net::Owned<net::Stream> client, net::Owned<net::Stream> origin) {
   record_.origin = origin->peer().ip;
-  tunnel_ = net::spawn<Tunnel>(std::move(client), std::move(origin), options_->tunnel_idle_timeout,
-                               [this] { channel_.close(); });
+  tunnel_ = net::spawn<Tunnel>(
+      std::move(client), std::move(origin), options_->tunnel_idle_timeout,
+      [this](std::uint64_t bytes) { enter_tunnelled(bytes); }, [this] { channel_.close(); });
 }
 
 // The origin is not contacted until a request inside needs it.

@@ -25,6 +25,8 @@ class Frontend {
   /// With `accept_tls`, its clients must speak TLS.
   void listen(net::Descriptor socket, AcceptTls accept_tls = nullptr);
 
+  void set_timeouts(const ClientTimeouts& timeouts) { timeouts_ = timeouts; }
+
   /// Stops listening, and closes each connection once it has no request under way.
   void drain();
 

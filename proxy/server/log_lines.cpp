@@ -66,12 +66,11 @@ auto elapsed(const Record& record, net::Time ended) {
 }
 
 /// The ranges are the bytes that were sent, as first and last offsets.
-std::string identity_members(const Record::Identity& identity, std::uint64_t sent) {
+std::string identity_members(const Record& record) {
+  const Record::Identity& identity = *record.identity;
   std::vector<std::string> ranges;
-  for (const rules::ByteRange& span : identity.spans) {
-    const std::uint64_t count = std::min(sent, span.size());
-    if (count > 0) ranges.push_back(fmt::format("[{},{}]", span.begin, span.begin + count - 1));
-    sent -= count;
+  for (const rules::ByteRange& span : record.spans_sent()) {
+    ranges.push_back(fmt::format("[{},{}]", span.begin, span.end - 1));
   }
   return fmt::format(R"(,"object":"{:016x}","version":"{:016x}","length":{},"ranges":[{}])",
                      identity.object, identity.version,
@@ -104,7 +103,7 @@ std::string json_line(const Record& record, net::Time ended) {
       record.identity && !rules::forbids_caching(reason), record.finished, record.content_bytes,
       record.cached_bytes, record.rate.per_byte * cost::gigabyte, record.rate.per_request,
       record.user.empty() ? "" : fmt::format(R"(,"user":"{}")", log_field(record.user)),
-      record.identity ? identity_members(*record.identity, record.content_bytes) : "");
+      record.identity ? identity_members(record) : "");
 }
 
 }  // namespace tollgate::server

@@ -39,6 +39,10 @@ struct Options {
   std::shared_ptr<const Users> users;
   std::optional<std::filesystem::path> access_log;
   std::optional<std::filesystem::path> json_log;
+  /// If empty, the ledger is kept in memory.
+  std::filesystem::path ledger;
+  /// What the admin routes ask for, unless it is empty.
+  std::string admin_token;
   rules::AccessRules access;
   rules::OriginTable origins;
   store::Options cache;

@@ -1,6 +1,6 @@
 #include "proxy/server/record.h"
 
-#include "proxy/rules/partial.h"
+#include "proxy/rules/conditional.h"
 #include "proxy/rules/terms.h"
 
 namespace tollgate::server {
@@ -30,18 +30,41 @@ void Record::set_url(std::string_view target) {
 
 void Record::identify(const rules::Query& query, const http::Response& head,
                       std::vector<rules::ByteRange> spans) {
-  const auto span = rules::span_of(head);
-  if (!span) return;
-  const http::Response whole = rules::as_whole(head);
-  const auto field = [&whole](std::string_view name) {
-    return whole.headers.find(name).value_or("");
-  };
-  const std::string_view validator = field("ETag").empty() ? field("Last-Modified") : field("ETag");
-  identity = {.object = rules::stable_hash(rules::variant_of(query.request.headers, field("Vary")),
-                                           query.hash),
+  std::optional<std::uint64_t> length = head.content_length;
+  if (head.status == 206 && !(query.store && query.store->names_part)) {
+    const auto part = rules::ContentRange::parse(head.headers.find("Content-Range").value_or(""));
+    if (!part) return;
+    length = part->length;
+    spans = {part->range};
+  }
+  const auto varies_on = head.headers.find("Vary");
+  const std::string_view validator = rules::validator_of(head.headers);
+  identity = {.object = varies_on
+                            ? rules::stable_hash(
+                                  rules::variant_of(query.request.headers, *varies_on), query.hash)
+                            : query.hash,
               .version = rules::stable_hash(validator),
-              .length = whole.content_length,
-              .spans = head.status == 206 ? std::vector{*span} : std::move(spans)};
+              .has_validator = !validator.empty(),
+              .length = length,
+              .spans = std::move(spans)};
+}
+
+std::vector<rules::ByteRange> Record::spans_sent() const {
+  std::vector<rules::ByteRange> sent;
+  std::uint64_t left = content_bytes;
+  for (const rules::ByteRange& span : identity->spans) {
+    const std::uint64_t count = std::min(left, span.size());
+    if (count > 0) sent.push_back({span.begin, span.begin + count});
+    left -= count;
+  }
+  return sent;
+}
+
+void Record::observe_wait(metrics::Counters& counters, net::Time now) const {
+  using enum metrics::Wait;
+  const auto asked = source == Source::revalidation ? revalidated : miss;
+  counters.observe(spared_the_origin() && source != Source::shared_fetch ? hit : asked,
+                   std::max(std::chrono::duration<double>(now - started).count(), 0.0));
 }
 
 std::string Record::cache_status() const {
@@ -69,19 +92,12 @@ void Record::count(metrics::Counters& counters) const {
   counters.add(forwarded);
   counters.add(detail);
   counters.add(Counter::cache_bytes, cached_bytes);
-  const bool spared_a_request = source == Source::cache || source == Source::shared_fetch;
-  counters.add(Counter::saved_usd, (static_cast<double>(cached_bytes) * rate.per_byte) +
-                                       (spared_a_request ? rate.per_request : 0));
   switch (source) {
     case Source::cache:
     case Source::stale: counters.add(Counter::hits); break;
     case Source::shared_fetch: counters.add(Counter::joins); break;
     case Source::revalidation: counters.add(Counter::revalidations); break;
-    case Source::tunnel:
-      counters.add(Counter::tunnels);
-      counters.add(Counter::origin_bytes, content_bytes);
-      counters.add(Counter::spent_usd, static_cast<double>(content_bytes) * rate.per_byte);
-      break;
+    case Source::tunnel: counters.add(Counter::tunnels); break;
     case Source::origin:  // The fetch counts for itself, since it may outlive the request.
     case Source::proxy: break;
   }

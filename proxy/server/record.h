@@ -55,10 +55,11 @@ struct Record {
   /// With the head and the framing.
   std::uint64_t total_bytes = 0;
 
-  /// Which bytes of what were asked for. Filled in only if there is a JSON log.
+  /// Which bytes of what were asked for.
   struct Identity {
     std::uint64_t object = 0;
     std::uint64_t version = 0;
+    bool has_validator = false;
     std::optional<std::uint64_t> length;
     std::vector<rules::ByteRange> spans;
   };
@@ -72,6 +73,15 @@ struct Record {
   /// This cache's member of the Cache-Status field (RFC 9211).
   [[nodiscard]] std::string cache_status() const;
 
+  /// Those of the identity's spans that `content_bytes` reaches.
+  [[nodiscard]] std::vector<rules::ByteRange> spans_sent() const;
+  /// Whether the response came with no request of its own to the origin.
+  [[nodiscard]] bool spared_the_origin() const {
+    return source != Source::origin && source != Source::revalidation;
+  }
+
+  /// Call when the head of an origin's response, or of a stored one, is sent.
+  void observe_wait(metrics::Counters& counters, net::Time now) const;
   void count(metrics::Counters& counters) const;
 };
 

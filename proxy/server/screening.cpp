@@ -7,12 +7,6 @@ namespace {
 using rules::Failure;
 using rules::Reason;
 
-bool has_passed_through(const http::Request& request, std::string_view pseudonym) {
-  return std::ranges::any_of(request.headers.elements("Via"), [pseudonym](std::string_view hop) {
-    return hop.find(pseudonym) != std::string_view::npos;
-  });
-}
-
 Destination screen_connect(const http::Request& request) {
   if (request.has_body) return Failure{Reason::bad_request, "CONNECT cannot have a body"};
   auto endpoint = net::Endpoint::parse(request.target);

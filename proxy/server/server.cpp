@@ -16,6 +16,16 @@ std::shared_ptr<const Options> with_authority(Options options) {
   return std::make_shared<Options>(std::move(options));
 }
 
+std::uint64_t capacity_of(const store::Options& cache) {
+  return cache.disk > 0 ? cache.disk : cache.memory;
+}
+
+whatif::Options shadowing(const store::Options& cache) {
+  return {.policy = cache.policy,
+          .policy_options = cache.policy_options,
+          .capacity = capacity_of(cache)};
+}
+
 /// Gives each worker a socket for each address, and returns the addresses as they were bound.
 std::vector<net::SocketAddress> deal(const std::vector<net::SocketAddress>& addresses,
                                      std::vector<Sockets>& workers,
@@ -35,34 +45,52 @@ std::vector<net::SocketAddress> deal(const std::vector<net::SocketAddress>& addr
 
 Server::Server(Options options, const net::Clock& clock)
     : options_(with_authority(std::move(options))),
-      // Unique, so that a chain of two Tollgates is not taken for a loop.
-      pseudonym_(fmt::format("tollgate-{:08x}", std::random_device{}())),
-      store_(options_->cache, options_->origins, clock, options_->workers),
-      connections_(std::make_unique<ConnectionLimit>(options_->max_connections,
-                                                     options_->max_connections_per_client)),
-      logins_(std::make_unique<Logins>()) {
+      commons_{.clock = clock,
+               // Unique, so that a chain of two Tollgates is not taken for a loop.
+               .pseudonym = fmt::format("tollgate-{:08x}", std::random_device{}()),
+               .store{options_->cache, options_->origins, clock, options_->workers},
+               .ledger{options_->ledger, clock, options_->workers},
+               .shadows{shadowing(options_->cache), options_->workers},
+               .history = std::make_unique<origin::FetchHistory>(capacity_of(options_->cache)),
+               .connections{options_->max_connections, options_->max_connections_per_client}} {
   std::vector<Sockets> sockets(options_->workers);
   addresses_ = deal(options_->listen, sockets, &Sockets::plain);
   tls_addresses_ = deal(options_->tls.listen, sockets, &Sockets::tls);
-  if (options_->access_log) log_ = std::make_unique<AccessLog>(*options_->access_log);
-  if (options_->json_log) json_log_ = std::make_unique<AccessLog>(*options_->json_log);
-
-  const Commons commons{.options = options_,
-                        .clock = clock,
-                        .store = store_,
-                        .log = log_.get(),
-                        .json_log = json_log_.get(),
-                        .connections = *connections_,
-                        .logins = *logins_,
-                        .tls_server = tls_server_,
-                        .tls_client = tls_client_,
-                        .pseudonym = pseudonym_};
+  open_logs(*options_);
   for (std::size_t number = 0; number < sockets.size(); ++number) {
-    workers_.push_back(std::make_unique<Worker>(commons, number, std::move(sockets[number])));
+    workers_.push_back(
+        std::make_unique<Worker>(commons_, options_, number, std::move(sockets[number])));
   }
 }
 
 Server::~Server() = default;
+
+std::shared_ptr<const Options> Server::options() const {
+  const std::scoped_lock lock(mutex_);
+  return options_;
+}
+
+void Server::open_logs(const Options& options) {
+  AccessLog::File log = AccessLog::File::open(options.access_log);
+  commons_.json_log.switch_to(AccessLog::File::open(options.json_log));
+  commons_.log.switch_to(std::move(log));
+}
+
+void Server::reload(Options options) {
+  const std::shared_ptr<const Options> next = with_authority(std::move(options));
+  open_logs(*next);
+  std::unique_lock lock(mutex_);
+  const std::shared_ptr<const Options> former = std::exchange(options_, next);
+  lock.unlock();
+
+  for (const auto& worker : workers_) worker->reload(next);
+  commons_.connections.set(next->max_connections, next->max_connections_per_client);
+  commons_.store.reconfigure(next->cache, next->origins);
+  if (next->cache.policy != former->cache.policy ||
+      capacity_of(next->cache) != capacity_of(former->cache)) {
+    commons_.shadows.restart(shadowing(next->cache));
+  }
+}
 
 void Server::drain() {
   for (const auto& worker : workers_) worker->drain();
@@ -80,10 +108,6 @@ std::size_t Server::fetches() const {
   std::size_t count = 0;
   for (const auto& worker : workers_) count += worker->fetches();
   return count;
-}
-
-std::size_t Server::open_connections() const {
-  return connections_->open();
 }
 
 }  // namespace tollgate::server

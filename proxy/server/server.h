@@ -1,16 +1,13 @@
 #pragma once
 
 #include <memory>
+#include <mutex>
 #include <vector>
 
-#include "proxy/metrics/counters.h"
-#include "proxy/server/options.h"
+#include "proxy/server/commons.h"
 
 namespace tollgate::server {
 
-class AccessLog;
-class ConnectionLimit;
-class Logins;
 class Worker;
 
 /// The running proxy: one cache, and the workers that serve from it. Its methods are safe from any
@@ -28,28 +25,31 @@ class Server {
   [[nodiscard]] const std::vector<net::SocketAddress>& tls_addresses() const {
     return tls_addresses_;
   }
-  [[nodiscard]] const Options& options() const { return *options_; }
+
+  [[nodiscard]] std::shared_ptr<const Options> options() const;
+  [[nodiscard]] Commons& commons() { return commons_; }
+
+  /// Returns when every new request goes by `options`, and the cache fits them. If it throws,
+  /// nothing has changed. The addresses, the workers and the folders must be as they were.
+  /// A cache that is still loading is left as it is. For one thread at a time, and not after
+  /// `drain`.
+  void reload(Options options);
+  /// For logs that were renamed. Throws if one cannot be opened.
+  void reopen_logs() { open_logs(*options()); }
 
   /// Stops listening, and lets the requests under way finish.
   void drain();
   [[nodiscard]] bool drained() const;
 
   void add_counters_to(metrics::Counters& total) const;
-  [[nodiscard]] store::Usage cache_usage() { return store_.usage(); }
-  [[nodiscard]] std::string learned() { return store_.learned(); }
-  [[nodiscard]] std::size_t open_connections() const;
   [[nodiscard]] std::size_t fetches() const;
 
  private:
+  void open_logs(const Options& options);
+
+  mutable std::mutex mutex_;
   std::shared_ptr<const Options> options_;
-  std::string pseudonym_;
-  store::Store store_;
-  std::unique_ptr<AccessLog> log_;
-  std::unique_ptr<AccessLog> json_log_;
-  std::unique_ptr<ConnectionLimit> connections_;
-  std::unique_ptr<Logins> logins_;
-  net::TlsServer tls_server_;
-  net::TlsClient tls_client_;
+  Commons commons_;
   std::vector<net::SocketAddress> addresses_;
   std::vector<net::SocketAddress> tls_addresses_;
   std::vector<std::unique_ptr<Worker>> workers_;

@@ -3,11 +3,13 @@
 namespace tollgate::server {
 
 Tunnel::Tunnel(net::Owned<net::Stream> client, net::Owned<net::Stream> origin,
-               net::Duration idle_timeout, std::function<void()> on_closed)
+               net::Duration idle_timeout, std::function<void(std::uint64_t)> on_received,
+               std::function<void()> on_closed)
     : Actor(client->loop()),
       client_(*this, std::move(client), origin_),
       origin_(*this, std::move(origin), client_),
       idle_timeout_(idle_timeout),
+      on_received_(std::move(on_received)),
       on_closed_(std::move(on_closed)),
       idle_(loop(), [this] { on_closed_(); }) {
   for (Side* side : {&client_, &origin_}) {
@@ -38,7 +40,7 @@ void Tunnel::close_if_done() {
 }
 
 std::size_t Tunnel::Side::on_data(std::string_view data) {
-  bytes_received += data.size();
+  if (this == &tunnel.origin_) tunnel.on_received_(data.size());
   other.stream->write(data);
   if (other.stream->congested()) stream->pause();
   tunnel.idle_.start(tunnel.idle_timeout_);

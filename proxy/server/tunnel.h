@@ -10,13 +10,12 @@ namespace tollgate::server {
 /// other carries on, and a break on one side shows as a reset on the other.
 class Tunnel final : public net::Actor {
  public:
-  /// `on_closed` is the owner's cue to drop the tunnel.
+  /// `on_received` hears of the bytes from the origin. `on_closed` is the owner's cue to drop the
+  /// tunnel.
   Tunnel(net::Owned<net::Stream> client, net::Owned<net::Stream> origin, net::Duration idle_timeout,
-         std::function<void()> on_closed);
+         std::function<void(std::uint64_t)> on_received, std::function<void()> on_closed);
 
   void shorten_idle_timeout(net::Duration timeout);
-
-  [[nodiscard]] std::uint64_t bytes_from_origin() const { return origin_.bytes_received; }
 
  private:
   struct Side final : net::Stream::Handler {
@@ -31,7 +30,6 @@ class Tunnel final : public net::Actor {
     Tunnel& tunnel;
     net::Owned<net::Stream> stream;
     Side& other;
-    std::uint64_t bytes_received = 0;
     bool ended = false;
     bool broken = false;
   };
@@ -42,6 +40,7 @@ class Tunnel final : public net::Actor {
   Side client_;
   Side origin_;
   net::Duration idle_timeout_;
+  std::function<void(std::uint64_t)> on_received_;
   std::function<void()> on_closed_;
   net::Timer idle_;
 };

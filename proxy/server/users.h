@@ -14,6 +14,8 @@ class Users {
   /// Throws std::runtime_error, with the line, at the first mistake.
   explicit Users(const std::filesystem::path& file);
 
+  [[nodiscard]] bool has(const std::string& user) const { return hashes_.contains(user); }
+
   /// Slow by design, and as slow for an unknown user.
   [[nodiscard]] bool verify(const http::BasicCredentials& credentials) const;
 

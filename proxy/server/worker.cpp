@@ -1,28 +1,44 @@
 #include "proxy/server/worker.h"
 
+#include <future>
+
 #include "proxy/server/certificates.h"
 
 namespace tollgate::server {
 
-Worker::Worker(const Commons& commons, std::size_t number, Sockets sockets)
+namespace {
+
+/// The same options under a count of their own, so that workers do not contend for one.
+std::shared_ptr<const Options> own_handle(std::shared_ptr<const Options> options) {
+  const Options* address = options.get();
+  return {std::make_shared<std::shared_ptr<const Options>>(std::move(options)), address};
+}
+
+}  // namespace
+
+Worker::Worker(Commons& commons, std::shared_ptr<const Options> options, std::size_t number,
+               Sockets sockets)
     : origin_{.loop = loop_,
               .clock = commons.clock,
-              .options = commons.options->origin,
+              .options = options->origin,
               .store = commons.store,
+              .ledger = commons.ledger,
+              .history = *commons.history,
               .lane = number,
               .counters = counters_,
               .pseudonym = commons.pseudonym,
               .tls = commons.tls_client},
       fetcher_(origin_, [this] { quit_if_drained(); }),
-      services_{.options = commons.options,
+      services_{.options = own_handle(std::move(options)),
                 .origin = origin_,
                 .fetcher = fetcher_,
                 .tls = commons.tls_server,
                 .logins = commons.logins,
+                .shadows = commons.shadows,
                 .log = commons.log,
                 .json_log = commons.json_log},
       frontend_(
-          loop_, commons.options->client, commons.connections,
+          loop_, services_.options->client, commons.connections,
           [this](Channel& channel) { return net::spawn<Exchange>(services_, channel); },
           [this] { quit_if_drained(); }),
       drain_deadline_(loop_, [this] { loop_.quit(); }) {
@@ -45,6 +61,17 @@ net::Handle<SSL> Worker::accept_tls() const {
   const TlsOptions& tls = services_.options->tls;
   return tls.identity ? services_.tls.accept(*tls.identity)
                       : accept_as(services_.tls, *tls.authority, tls.names);
+}
+
+void Worker::reload(const std::shared_ptr<const Options>& options) {
+  const auto done = std::make_shared<std::promise<void>>();
+  loop_.post([this, options, done] {
+    services_.options = own_handle(options);
+    origin_.options = options->origin;
+    frontend_.set_timeouts(options->client);
+    done->set_value();
+  });
+  done->get_future().wait();
 }
 
 void Worker::drain() {

@@ -3,24 +3,11 @@
 #include <atomic>
 #include <thread>
 
+#include "proxy/server/commons.h"
 #include "proxy/server/exchange.h"
 #include "proxy/server/frontend.h"
 
 namespace tollgate::server {
-
-/// What all the workers of one server share.
-struct Commons {
-  std::shared_ptr<const Options> options;
-  const net::Clock& clock;
-  store::Store& store;
-  AccessLog* log;
-  AccessLog* json_log;
-  ConnectionLimit& connections;
-  Logins& logins;
-  const net::TlsServer& tls_server;
-  const net::TlsClient& tls_client;
-  std::string_view pseudonym;
-};
 
 /// One worker's share of the listening sockets.
 struct Sockets {
@@ -32,11 +19,15 @@ struct Sockets {
 class Worker {
  public:
   /// Starts serving on `sockets` at once.
-  Worker(const Commons& commons, std::size_t number, Sockets sockets);
+  Worker(Commons& commons, std::shared_ptr<const Options> options, std::size_t number,
+         Sockets sockets);
   Worker(const Worker&) = delete;
   Worker& operator=(const Worker&) = delete;
   /// Cuts whatever is still under way.
   ~Worker();
+
+  /// Returns when they are in force.
+  void reload(const std::shared_ptr<const Options>& options);
 
   /// Takes no more connections, and finishes when its work is done or the drain timeout passes.
   void drain();

@@ -46,6 +46,8 @@ class BodyReader {
   /// With no holdings, it can read only the feeds that it is given.
   BodyReader(net::Alarm& alarm, Source source) : alarm_(&alarm), source_(std::move(source)) {}
 
+  [[nodiscard]] const Source& source() const { return source_; }
+
   void hold(Pieces pieces) { run_ = std::move(pieces); }
   /// `own` if this reader's request caused the fetch.
   void follow(Follower follower, bool own);

@@ -36,23 +36,25 @@ class Charge {
   std::uint64_t bytes_ = 0;
 };
 
-/// A limit on memory, shared between threads, that is never passed. It outlives its charges.
+/// A limit on memory, shared between threads, that is never passed unless it is lowered. It
+/// outlives its charges.
 class Budget {
  public:
   explicit Budget(std::uint64_t limit) : limit_(limit) {}
 
   [[nodiscard]] std::uint64_t limit() const { return limit_; }
+  void set_limit(std::uint64_t limit) { limit_ = limit; }
   [[nodiscard]] std::uint64_t used() const { return used_; }
 
   std::optional<Charge> take(std::uint64_t bytes) {
-    for (std::uint64_t before = used_; bytes <= limit_ - before;) {
+    for (std::uint64_t before = used_; before + bytes <= limit_;) {
       if (used_.compare_exchange_weak(before, before + bytes)) return Charge(used_, bytes);
     }
     return {};
   }
 
  private:
-  std::uint64_t limit_;
+  std::atomic<std::uint64_t> limit_;
   std::atomic<std::uint64_t> used_ = 0;
 };
 

@@ -2,18 +2,19 @@
 
 #include <array>
 
-#include <fcntl.h>
 #include <spdlog/spdlog.h>
-#include <sys/stat.h>
 
-#include "proxy/net/descriptor.h"
-#include "proxy/store/statement.h"
+#include "proxy/sql/database.h"
 
 namespace tollgate::store {
 
 namespace {
 
 namespace fs = std::filesystem;
+using sql::Database;
+using sql::DatabaseError;
+using sql::execute;
+using sql::Statement;
 
 // Heads have a table of their own, so that a restart need not read them.
 constexpr const char* schema = R"(
@@ -31,31 +32,15 @@ constexpr const char* settings = R"(
   PRAGMA journal_size_limit = 4194304;
   PRAGMA cache_size = -4096;)";
 
-using Database = std::unique_ptr<sqlite3, int (*)(sqlite3*)>;
-
-void execute(sqlite3* database, const std::string& sql) {
-  if (sqlite3_exec(database, sql.c_str(), nullptr, nullptr, nullptr) != SQLITE_OK)
-    throw DatabaseError(database);
-}
-
 Database open_file(const fs::path& file) {
-  // SQLite gives its journal the mode of the database.
-  const net::Descriptor created(
-      open(file.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR));
-  sqlite3* opened = nullptr;
-  const int status =
-      sqlite3_open_v2(file.c_str(), &opened, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, nullptr);
-  Database database(opened, sqlite3_close_v2);
-  if (status != SQLITE_OK) throw DatabaseError(opened);
-  execute(opened, "PRAGMA locking_mode = EXCLUSIVE; PRAGMA cell_size_check = ON");
+  Database database = sql::open_private(file);
+  execute(database.get(), "PRAGMA locking_mode = EXCLUSIVE; PRAGMA cell_size_check = ON");
   return database;
 }
 
 Database open_index(const fs::path& file) {
   Database database = open_file(file);
-  std::uint64_t version = 0;
-  for (Statement query(database.get(), "PRAGMA user_version"); query.next();)
-    version = query.number(0);
+  const std::uint64_t version = sql::format_version(database.get());
   if (version != 0 && version != Catalog::format_version) {
     throw std::runtime_error(
         fmt::format("the cache in {} has format version {}, and this Tollgate knows only version "
@@ -158,36 +143,31 @@ void Catalog::salvage() {
 }
 
 void Catalog::apply(const Changes& changes) {
-  Connection& sql = connection();
-  try {
-    execute(sql.database.get(), "BEGIN");
-    for (const auto& [row, object] : changes.entries) {
-      sql.put_entry
-          .with(row.serial, row.hash, row.divisible, checksum_of(row), row.head_size, row.latency,
-                row.expiry, row.host)
-          .run();
-      sql.put_head
-          .with(row.serial, rules::stable_hash(object->packed(), row.serial), object->packed())
-          .run();
-    }
-    for (const PieceRow& row : changes.pieces) {
-      sql.put_piece
-          .with(row.id, row.entry, row.offset, row.size, row.body_size, checksum_of(row),
-                row.requests, row.last_use, row.turn)
-          .run();
-    }
-    for (const auto& [id, uses] : changes.uses)
-      sql.use_piece.with(uses.count, uses.last, uses.turn, id).run();
-    for (const std::uint64_t id : changes.gone_pieces) sql.delete_piece.with(id).run();
-    for (const std::uint64_t serial : changes.gone_entries) {
-      sql.delete_entry.with(serial).run();
-      sql.delete_head.with(serial).run();
-    }
-    execute(sql.database.get(), "COMMIT");
-  } catch (const DatabaseError&) {
-    sqlite3_exec(sql.database.get(), "ROLLBACK", nullptr, nullptr, nullptr);
-    throw;
+  Connection& index = connection();
+  sql::Transaction transaction(index.database.get());
+  for (const auto& [row, object] : changes.entries) {
+    index.put_entry
+        .with(row.serial, row.hash, row.divisible, checksum_of(row), row.head_size, row.latency,
+              row.expiry, row.host)
+        .run();
+    index.put_head
+        .with(row.serial, rules::stable_hash(object->packed(), row.serial), object->packed())
+        .run();
   }
+  for (const PieceRow& row : changes.pieces) {
+    index.put_piece
+        .with(row.id, row.entry, row.offset, row.size, row.body_size, checksum_of(row),
+              row.requests, row.last_use, row.turn)
+        .run();
+  }
+  for (const auto& [id, uses] : changes.uses)
+    index.use_piece.with(uses.count, uses.last, uses.turn, id).run();
+  for (const std::uint64_t id : changes.gone_pieces) index.delete_piece.with(id).run();
+  for (const std::uint64_t serial : changes.gone_entries) {
+    index.delete_entry.with(serial).run();
+    index.delete_head.with(serial).run();
+  }
+  transaction.commit();
 }
 
 std::optional<std::string> Catalog::head(std::uint64_t serial) {

@@ -8,8 +8,8 @@
 #include <sys/file.h>
 #include <sys/stat.h>
 
+#include "proxy/sql/database.h"
 #include "proxy/store/device.h"
-#include "proxy/store/statement.h"
 
 namespace tollgate::store {
 
@@ -274,7 +274,7 @@ bool Disk::with_catalog(const std::function<void(Catalog&)>& work) {
       if (after_damage) catalog_.salvage();
       work(catalog_);
       return true;
-    } catch (const DatabaseError& error) {
+    } catch (const sql::DatabaseError& error) {
       if (error.is_damage() && !after_damage) {
         ++damage_;
         continue;

@@ -45,6 +45,7 @@ class Disk {
   static std::uint32_t footprint_of_head(std::uint64_t size);
 
   [[nodiscard]] std::uint64_t limit() const { return limit_; }
+  void set_limit(std::uint64_t limit) { limit_ = limit; }
   [[nodiscard]] std::uint64_t used() const { return used_; }
   void charge(std::uint64_t bytes) { used_ += bytes; }
   void refund(std::uint64_t bytes) { used_ -= bytes; }
@@ -71,7 +72,7 @@ class Disk {
   /// Runs `task` on a reading thread. There is at most one task for each exchange.
   void read_later(std::function<void()> task);
 
-  // These block, and are for the disk's own threads.
+  // These block, and are not for an event loop.
 
   /// Fills `block` from the piece's file, and verifies it. Damage gives `bad_message`.
   std::error_code read_file(const Piece& piece, Block& block);
@@ -103,7 +104,7 @@ class Disk {
 
   const net::Clock& clock_;
   std::filesystem::path folder_;
-  std::uint64_t limit_;
+  std::atomic<std::uint64_t> limit_;
   std::shared_ptr<Device> device_;
   net::Descriptor lock_;
   std::mutex catalog_mutex_;

@@ -44,10 +44,10 @@ bool Holdings::evict(std::uint64_t used, std::uint64_t bytes) {
 
   const std::uint64_t excess =
       std::min(wanted - low_watermark(capacity()), bytes + (2 * widest_watermark_gap));
-  for (const auto& [entry, piece, size] : residents_.evict(excess, now())) {
-    Index::Access access = index_.open(entry->hash);
-    if (entry->divisible) revoke(*piece);
-    remove(access, *entry, *piece);
+  for (const Residents::Resident& victim : residents_.evict(excess, now())) {
+    Index::Access access = index_.open(victim.entry->hash);
+    if (victim.entry->divisible) revoke(*victim.piece);
+    remove(access, *victim.entry, *victim.piece);
     ++evictions_;
   }
   return true;
@@ -141,18 +141,22 @@ void Holdings::discard(std::uint64_t hash, std::uint64_t serial) {
   }
 }
 
-void Holdings::invalidate(std::uint64_t hash) {
-  const std::scoped_lock lock(mutex_);
+std::uint64_t Holdings::remove_all(std::uint64_t hash) {
   Index::Access access = index_.open(hash);
-  const bool reaches_disk = loading_ || access.newest() != nullptr;
-  if (loading_) {
-    if (invalidated_while_loading_.size() < most_early_invalidations)
-      invalidated_while_loading_.insert(hash);
-  } else {
-    while (Entry* entry = access.newest()) remove(access, *entry);
-    access.unlist_all();
+  access.unlist_all();
+  std::uint64_t count = 0;
+  for (; access.newest() != nullptr; ++count) remove(access, *access.newest());
+  return count;
+}
+
+std::uint64_t Holdings::invalidate(std::uint64_t hash) {
+  const std::scoped_lock lock(mutex_);
+  if (loading_ && invalidated_while_loading_.size() < most_early_invalidations) {
+    invalidated_while_loading_.insert(hash);
   }
-  if (reaches_disk) mark_invalidation();
+  const std::uint64_t count = loading_ ? 0 : remove_all(hash);
+  if (loading_ || count > 0) mark_invalidation();
+  return count;
 }
 
 void Holdings::mark_invalidation() {

@@ -68,6 +68,7 @@ class Feed {
 
   /// A later request to the origin has a higher serial.
   std::uint64_t serial = 0;
+  std::string key;
   /// The serial of the entry whose bytes it brings, or 0 if that is not known.
   std::uint64_t version = 0;
   /// Whether other requests should wait for its head.

@@ -8,8 +8,8 @@
 #include <spdlog/spdlog.h>
 
 #include "proxy/rules/partial.h"
+#include "proxy/sql/database.h"
 #include "proxy/store/recovery.h"
-#include "proxy/store/statement.h"
 
 namespace tollgate::store {
 
@@ -28,7 +28,7 @@ std::unique_ptr<Disk> open_disk(const Options& options, const net::Clock& clock)
   std::string problem;
   try {
     return std::make_unique<Disk>(options, clock);
-  } catch (const DatabaseError& error) {
+  } catch (const sql::DatabaseError& error) {
     problem = error.what();
   } catch (const std::system_error& error) {
     if (std::ranges::count(std::array{ENOSPC, EDQUOT, EIO}, error.code().value()) == 0) throw;
@@ -61,13 +61,14 @@ bool is_fuller(const rules::Terms& terms, const rules::Terms& other) {
 Holdings::Holdings(const Options& options, const rules::OriginTable& origins,
                    const net::Clock& clock, std::size_t lanes)
     : clock_(clock),
+      options_(options),
       memory_(options.memory),
       disk_(open_disk(options, clock)),
       residents_(policies::make_policy(options.policy, options.policy_options), lanes,
                  disk_.get()) {
   if (!disk_) return;
   loading_ = true;
-  disk_->start({.recover = [this, &origins] { Recovery(*this, origins).run(); },
+  disk_->start({.recover = [this, origins] { Recovery(*this, origins).run(); },
                 .tick =
                     [this] {
                       const std::scoped_lock lock(mutex_);
@@ -146,7 +147,8 @@ SharedObject Holdings::share(Object object) {
   return std::make_shared<Object>(std::move(object));
 }
 
-void Holdings::set_head(Entry& entry, SharedObject object, std::string_view host) {
+void Holdings::set_head(Entry& entry, SharedObject object, const rules::Query& query) {
+  residents_.note_host(query.url.endpoint.host, query.rate);
   head_bytes_ -= footprint_of_head(entry);
   entry.object = std::move(object);
   if (!disk_) {
@@ -163,7 +165,7 @@ void Holdings::set_head(Entry& entry, SharedObject object, std::string_view host
                  .head_size = size,
                  .latency = entry.object->latency(),
                  .expiry = to_seconds(entry.object->terms().expiry()),
-                 .host = std::string(host)},
+                 .host = query.url.endpoint.host},
                 entry.object);
   hot_.add({.head = &entry});
 }
@@ -212,7 +214,7 @@ Holdings::Publication Holdings::publish(const rules::Query& query, Feed& feed, O
     ++objects_;
   }
   if (!entry->object || !is_fuller(entry->object->terms(), terms)) {
-    set_head(*entry, std::move(shared), query.url.endpoint.host);
+    set_head(*entry, std::move(shared), query);
   }
   feed.version = entry->serial;
   access.note_uncacheable(false);
@@ -226,7 +228,7 @@ void Holdings::refresh(const rules::Query& query, std::uint64_t serial, Object o
   Index::Access access = index_.open(query.hash);
   access.note_uncacheable(false);
   Entry* entry = access.find_serial(serial);
-  if (entry != nullptr && shared) set_head(*entry, std::move(shared), query.url.endpoint.host);
+  if (entry != nullptr && shared) set_head(*entry, std::move(shared), query);
 }
 
 // Pieces

@@ -77,8 +77,9 @@ class Holdings {
 
   // Removing (eviction.cpp)
 
-  /// Removes everything under a hash, and bars the fetches under way from storing.
-  void invalidate(std::uint64_t hash);
+  /// Removes everything under a hash, and bars the fetches under way from storing. Returns how many
+  /// entries that was.
+  std::uint64_t invalidate(std::uint64_t hash);
   void discard(std::uint64_t hash, std::uint64_t serial);
 
   /// A ticket for when the invalidations so far would outlive a crash, or null if they would now.
@@ -91,12 +92,24 @@ class Holdings {
   /// A piece that is damaged is removed.
   SharedTicket recall_piece(std::uint64_t hash, SharedPiece piece, net::Alarm& alarm);
 
+  // For the operator (upkeep.cpp); see Store.
+
+  void reconfigure(const Options& options, const rules::OriginTable& origins);
+  std::uint64_t purge(std::uint64_t hash);
+  std::uint64_t purge(const std::function<bool(std::string_view key)>& doomed);
+  std::vector<Copy> inspect(std::string_view key);
+
  private:
   friend class Recovery;
 
   static constexpr std::size_t most_early_invalidations = 1'000'000;
 
   static std::uint64_t low_watermark(std::uint64_t limit);
+
+  /// Calls `spell` under the lock until it returns false, letting others in now and then.
+  template <typename Spell>
+  void in_spells(Spell spell);
+  void await_disk();
 
   // These need the lock, and those that take an Access need the shard's too.
 
@@ -106,12 +119,13 @@ class Holdings {
   bool cool(std::uint64_t bytes);
   void remove(Index::Access& access, Entry& entry);
   void remove(Index::Access& access, Entry& entry, Piece& piece);
+  std::uint64_t remove_all(std::uint64_t hash);
   void remove_damaged(std::uint64_t hash, Piece& piece);
   void retire(Piece& piece);
   void revoke(Piece& piece);
   void mark_invalidation();
   SharedObject share(Object object);
-  void set_head(Entry& entry, SharedObject object, std::string_view host);
+  void set_head(Entry& entry, SharedObject object, const rules::Query& query);
   bool give_file(const Version& version, const SharedPiece& piece);
   void add_piece(const Version& version, const Appraisal& appraisal, const SharedPiece& piece);
   [[nodiscard]] std::uint64_t footprint_of_head(const Object& object) const;
@@ -123,6 +137,8 @@ class Holdings {
   void on_written(const Version& version, const SharedPiece& piece, bool written);
 
   const net::Clock& clock_;
+  /// As of the last `reconfigure`, and for it alone.
+  Options options_;
   Budget memory_;
   std::unique_ptr<Disk> disk_;
   Index index_;

@@ -9,7 +9,6 @@ namespace tollgate::store {
 
 namespace {
 
-constexpr std::size_t shard_count = 64;
 constexpr std::size_t hints_per_shard = 128;
 
 /// A key's hash is the same in every process. Its place in a table is not, so that clients cannot
@@ -40,6 +39,22 @@ Index::~Index() = default;
 
 Index::Access Index::open(std::uint64_t hash) {
   return {shards_[hash / hints_per_shard % shard_count], hash};
+}
+
+std::vector<Version> Index::unlist_and_survey(
+    std::size_t shard, const std::function<bool(std::string_view key)>& doomed) {
+  const std::scoped_lock lock(shards_[shard].mutex);
+  erase_if(shards_[shard].feeds, [&doomed](auto& listed) {
+    std::erase_if(listed.second, [&doomed](const auto& feed) { return doomed(feed->key); });
+    return listed.second.empty();
+  });
+  std::vector<Version> versions;
+  for (const auto& [hash, newest] : shards_[shard].entries) {
+    for (const Entry* entry = newest.get(); entry != nullptr; entry = entry->older.get()) {
+      versions.push_back(entry->version());
+    }
+  }
+  return versions;
 }
 
 Index::Access::Access(Shard& shard, std::uint64_t hash)

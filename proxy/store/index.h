@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <span>
@@ -88,12 +89,18 @@ class Index {
   /// The memory that the index spends on an entry. Its table is about two thirds full.
   static constexpr std::uint64_t footprint = allocation_size(sizeof(Entry)) + 26;
 
+  static constexpr std::size_t shard_count = 64;
+
   Index();
   Index(const Index&) = delete;
   Index& operator=(const Index&) = delete;
   ~Index();
 
   Access open(std::uint64_t hash);
+
+  /// Unlists the feeds in one shard whose keys are `doomed`, and returns all of its versions.
+  std::vector<Version> unlist_and_survey(std::size_t shard,
+                                         const std::function<bool(std::string_view key)>& doomed);
 
  private:
   std::vector<Shard> shards_;

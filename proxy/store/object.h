@@ -45,4 +45,11 @@ struct Version {
   SharedObject object;
 };
 
+/// What is held of one response.
+struct Copy {
+  http::Response head;
+  rules::Terms terms;
+  std::uint64_t held_bytes = 0;
+};
+
 }  // namespace tollgate::store

@@ -154,6 +154,7 @@ void Recovery::restore_policy() {
   std::ranges::sort(pieces_, {}, &PieceRow::turn);
   if (!pieces_.empty()) disk_.continue_from_turn(std::min(pieces_.back().turn, highest_number));
   std::unique_lock lock(holdings_.mutex_);
+  for (const auto& [name, host] : hosts_) holdings_.residents_.note_host(name, host.rate);
   std::size_t count = 0;
   for (const PieceRow& row : std::exchange(pieces_, {})) {
     if (++count % residents_per_spell == 0) {
@@ -198,8 +199,7 @@ void Recovery::finish() {
     while (holdings_.residents_.bytes() > 0) holdings_.evict(disk_.limit(), 1);
   }
   for (const std::uint64_t hash : std::exchange(holdings_.invalidated_while_loading_, {})) {
-    Index::Access access = holdings_.index_.open(hash);
-    while (Entry* entry = access.newest()) holdings_.remove(access, *entry);
+    holdings_.remove_all(hash);
   }
   holdings_.loading_ = false;
   holdings_.loaded_.notify_all();

@@ -5,11 +5,24 @@
 namespace tollgate::store {
 
 namespace {
+
 constexpr std::size_t hits_per_batch = 128;
+constexpr std::size_t most_hosts = 16'384;
+constexpr std::uint64_t bytes_per_hand_over = 256 * std::uint64_t{1024};
+constexpr double milliseconds = 1000;
+
+template <typename Number>
+Number saturated(double figure) {
+  return static_cast<Number>(std::clamp<double>(figure, 0, std::numeric_limits<Number>::max()));
 }
 
+}  // namespace
+
 Residents::Residents(std::unique_ptr<policies::Policy> policy, std::size_t lanes, Disk* disk)
-    : policy_(std::move(policy)), disk_(disk), lanes_(lanes) {}
+    : policy_(std::move(policy)),
+      footprint_(policy_->footprint() + sizeof(Resident)),
+      disk_(disk),
+      lanes_(lanes) {}
 
 bool Residents::note_hit(std::size_t lane, const Hit& hit) {
   const std::scoped_lock lock(lanes_[lane].mutex);
@@ -24,9 +37,11 @@ void Residents::apply_hits() {
       batch_.swap(lane.hits);
     }
     for (const Hit& hit : batch_) {
-      const auto [entry, piece, size] = slots_[hit.slot];
+      const Resident& resident = slots_[hit.slot];
+      const Piece* piece = resident.piece;
       if (piece == nullptr || piece->id != hit.piece_id) continue;
-      policy_->touch(hit.slot, hit.appraisal.use(piece->offset, hit.bytes, size, hit.time));
+      policy_of(resident).touch(
+          hit.slot, hit.appraisal.use(piece->offset, hit.bytes, resident.size, hit.time));
       if (disk_ != nullptr) disk_->note_use(piece->id, hit.time);
     }
     batch_.clear();
@@ -35,22 +50,23 @@ void Residents::apply_hits() {
 
 bool Residents::admit(const policies::Use& use, std::uint64_t shortfall) {
   apply_hits();
-  return policy_->admit(use, shortfall);
+  // A policy that knows only some of the residents cannot say what would be evicted.
+  return former_policy_ || policy_->admit(use, shortfall);
 }
 
 void Residents::add(Entry& entry, Piece& piece, const policies::Use& use) {
   apply_hits();
-  policy_->insert(take({.entry = &entry, .piece = &piece, .size = use.size}), use);
+  policy_->insert(take(entry, piece, use), use);
 }
 
 void Residents::restore(Entry& entry, Piece& piece, const policies::Use& use,
                         std::uint32_t requests) {
-  policy_->restore(take({.entry = &entry, .piece = &piece, .size = use.size}), use, requests);
+  policy_->restore(take(entry, piece, use), use, requests);
 }
 
 void Residents::remove(Piece& piece) {
   if (piece.slot == no_slot) return;
-  policy_->erase(piece.slot);
+  policy_of(slots_[piece.slot]).erase(piece.slot);
   release(piece.slot);
 }
 
@@ -58,15 +74,23 @@ std::vector<Residents::Resident> Residents::evict(std::uint64_t bytes, net::Time
   apply_hits();
   std::vector<policies::Slot> slots;
   policy_->evict(bytes, to_seconds(now), slots);
+  if (slots.empty() && former_policy_) former_policy_->evict(bytes, to_seconds(now), slots);
   std::vector<Resident> victims;
   victims.reserve(slots.size());
   for (const policies::Slot slot : slots) victims.push_back(release(slot));
   return victims;
 }
 
-policies::Slot Residents::take(const Resident& resident) {
+policies::Slot Residents::take(Entry& entry, Piece& piece, const policies::Use& use) {
+  Resident resident{.entry = &entry,
+                    .piece = &piece,
+                    .latency_milliseconds = saturated<std::uint16_t>(use.latency * milliseconds),
+                    .origin = static_cast<std::uint32_t>(use.origin),
+                    .expiry = saturated<std::uint32_t>(use.expiry)};
+  resident.size = use.size & Resident::largest;
+  resident.term = term_;
   bytes_ += resident.size;
-  return resident.piece->slot = slots_.take(resident);
+  return piece.slot = slots_.take(resident);
 }
 
 Residents::Resident Residents::release(policies::Slot slot) {
@@ -74,6 +98,48 @@ Residents::Resident Residents::release(policies::Slot slot) {
   resident.piece->slot = no_slot;
   bytes_ -= resident.size;
   return resident;
+}
+
+// Changing the policy
+
+void Residents::note_host(std::string_view name, const cost::Rate& rate) {
+  if (hosts_.size() == most_hosts) return;
+  const auto [place, is_new] = hosts_.try_emplace(Appraisal::origin_of(name));
+  if (is_new) place->second = {std::string(name), rate};
+}
+
+void Residents::replace_policy(std::unique_ptr<policies::Policy> policy, Hosts hosts,
+                               const cost::Rate& default_rate) {
+  former_policy_ = std::exchange(policy_, std::move(policy));
+  footprint_ = policy_->footprint() + sizeof(Resident);
+  term_ = !term_;
+  hosts.merge(hosts_);
+  hosts_ = std::move(hosts);
+  default_rate_ = default_rate;
+}
+
+// The former policy gives up its worst first, so the new one sees its best as the most recent.
+bool Residents::hand_over(net::Time now) {
+  std::vector<policies::Slot> slots;
+  former_policy_->evict(bytes_per_hand_over, to_seconds(now), slots);
+  for (const policies::Slot slot : slots) {
+    Resident& resident = slots_[slot];
+    const Entry& entry = *resident.entry;
+    const auto host = hosts_.find(resident.origin);
+    const Appraisal appraisal{
+        .hash = entry.hash,
+        .origin = resident.origin,
+        .rate = host != hosts_.end() ? host->second.rate : default_rate_,
+        .latency = std::max<int>(resident.latency_milliseconds, 1) / milliseconds,
+        .expiry = static_cast<double>(resident.expiry)};
+    const std::uint64_t length =
+        entry.divisible ? resident.piece->size : entry.pieces.back()->end();
+    resident.term = term_;
+    policy_->restore(
+        slot, appraisal.use(resident.piece->offset, length, resident.size, to_seconds(now)), 1);
+  }
+  if (slots.empty()) former_policy_.reset();
+  return !slots.empty();
 }
 
 }  // namespace tollgate::store

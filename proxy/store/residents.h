@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <mutex>
+#include <unordered_map>
 #include <vector>
 
 #include "policies/slots.h"
@@ -26,18 +27,34 @@ struct Hit {
 /// own, and they reach the policy in batches.
 class Residents {
  public:
+  /// Packed, since there is one for every piece on disk.
   struct Resident {
+    static constexpr std::uint64_t largest = (std::uint64_t{1} << 47) - 1;
+
     Entry* entry = nullptr;
     Piece* piece = nullptr;
     /// In the tier that the policy governs.
-    std::uint64_t size = 0;
+    std::uint64_t size : 47 = 0;
+    /// Which of two policies in a row knows of it.
+    bool term : 1 = false;
+    // What the next policy must be told.
+    std::uint16_t latency_milliseconds = 0;
+    std::uint32_t origin = 0;
+    std::uint32_t expiry = 0;
   };
+
+  struct Host {
+    std::string name;
+    cost::Rate rate;
+  };
+  /// By `Appraisal::origin_of`.
+  using Hosts = std::unordered_map<std::uint64_t, Host>;
 
   /// `disk` may be null. If not, it hears of hits too.
   Residents(std::unique_ptr<policies::Policy> policy, std::size_t lanes, Disk* disk);
 
   /// The memory that the policy and this table spend on a resident.
-  [[nodiscard]] std::uint64_t footprint() const { return policy_->footprint() + sizeof(Resident); }
+  [[nodiscard]] std::uint64_t footprint() const { return footprint_; }
 
   /// Returns whether the lane is full, and so `apply_hits` is due.
   bool note_hit(std::size_t lane, const Hit& hit);
@@ -55,6 +72,16 @@ class Residents {
   [[nodiscard]] std::uint64_t bytes() const { return bytes_; }
   [[nodiscard]] std::string learned() const { return policy_->learned(); }
 
+  /// Remembers the price that a host's residents are ranked by. The table has a bound.
+  void note_host(std::string_view name, const cost::Rate& rate);
+  [[nodiscard]] const Hosts& hosts() const { return hosts_; }
+
+  /// Then call `hand_over` until it returns false. Each call moves a few residents to the new
+  /// policy, at the prices of `hosts`, and anything else may happen between calls.
+  void replace_policy(std::unique_ptr<policies::Policy> policy, Hosts hosts,
+                      const cost::Rate& default_rate);
+  bool hand_over(net::Time now);
+
  private:
   /// A cache line of its own keeps one worker's hits from slowing another's.
   struct alignas(64) Lane {
@@ -62,10 +89,18 @@ class Residents {
     std::vector<Hit> hits;
   };
 
-  policies::Slot take(const Resident& resident);
+  policies::Policy& policy_of(const Resident& resident) {
+    return resident.term == term_ ? *policy_ : *former_policy_;
+  }
+  policies::Slot take(Entry& entry, Piece& piece, const policies::Use& use);
   Resident release(policies::Slot slot);
 
   std::unique_ptr<policies::Policy> policy_;
+  std::unique_ptr<policies::Policy> former_policy_;
+  bool term_ = false;
+  std::atomic<std::uint64_t> footprint_;
+  Hosts hosts_;
+  cost::Rate default_rate_;
   Disk* disk_;
   policies::SlotTable<Resident> slots_;
   std::vector<Lane> lanes_;

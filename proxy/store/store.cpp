@@ -181,6 +181,7 @@ void Store::arrange_fetch(Index::Access& access, const Asker& asker, Lookup& loo
   auto feed = std::make_shared<Feed>();
   // With nothing stored, a client's own condition may be met by a 304 that is of no use to others.
   feed->shared = sociable && (lookup.held || !rules::is_conditional(query.request.headers));
+  feed->key = query.key;
   feed->asked = want.range;
   feed->unattended = in_background;
   holdings_->enlist(access, feed);
@@ -198,6 +199,7 @@ BodyReader Store::open(const Asker& asker, const Version& version) {
 }
 
 void Store::enlist(Fill& fill, const rules::Query& query) {
+  fill.feed()->key = query.key;
   fill.enlist(*holdings_, query.hash);
 }
 
@@ -211,6 +213,22 @@ SharedTicket Store::await_invalidations(net::Alarm& alarm) {
 
 void Store::discard(const Version& version) {
   holdings_->discard(version.hash, version.serial);
+}
+
+void Store::reconfigure(const Options& options, const rules::OriginTable& origins) {
+  holdings_->reconfigure(options, origins);
+}
+
+std::uint64_t Store::purge(std::string_view key) {
+  return holdings_->purge(rules::stable_hash(key));
+}
+
+std::uint64_t Store::purge_if(const std::function<bool(std::string_view key)>& doomed) {
+  return holdings_->purge(doomed);
+}
+
+std::vector<Copy> Store::inspect(std::string_view key) {
+  return holdings_->inspect(key);
 }
 
 Usage Store::usage() {

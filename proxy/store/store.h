@@ -51,7 +51,7 @@ class Store {
     bool may_join_parts;
   };
 
-  /// Throws if the disk tier's folder cannot be used. `origins` must outlive it.
+  /// Throws if the disk tier's folder cannot be used.
   Store(const Options& options, const rules::OriginTable& origins, const net::Clock& clock,
         std::size_t lanes);
   Store(const Store&) = delete;
@@ -79,6 +79,19 @@ class Store {
 
   /// See Policy::learned.
   std::string learned();
+
+  // These block, and must wait until the disk's index has been read.
+
+  /// Takes new sizes, prices and policy, and evicts to fit. It cannot gain or lose its disk tier.
+  /// For one thread at a time.
+  void reconfigure(const Options& options, const rules::OriginTable& origins);
+
+  /// Like `invalidate`, but returns only when a crash would not undo it, with the number of
+  /// responses removed. Throws if the disk does not answer.
+  std::uint64_t purge(std::string_view key);
+  std::uint64_t purge_if(const std::function<bool(std::string_view key)>& doomed);
+
+  std::vector<Copy> inspect(std::string_view key);
 
  private:
   /// The bytes that a fetch is for, and the first of them that is not stored.

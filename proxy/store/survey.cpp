@@ -67,6 +67,7 @@ std::pair<GapFill, Follower> Survey::claim(Holdings& holdings, ByteRange range, 
     if (reach.begin > range.begin) range.end = std::min(range.end, reach.begin);
   }
   auto feed = std::make_shared<Feed>(range);
+  feed->key = version_.object->key();
   feed->version = version_.serial;
   feed->shared = true;
   holdings.enlist(access_, feed);

@@ -45,6 +45,22 @@ std::string describe_cache(const store::Options& cache) {
   return fmt::format("{} in memory{}, policy {}", size(cache.memory), disk, cache.policy);
 }
 
+std::string format_table(const std::vector<std::vector<std::string>>& rows, std::size_t labels) {
+  std::vector<std::size_t> widths(rows.front().size());
+  for (const auto& row : rows) {
+    for (std::size_t at = 0; at < row.size(); ++at)
+      widths[at] = std::max(widths[at], row[at].size());
+  }
+  std::string text;
+  for (const auto& row : rows) {
+    for (std::size_t at = 0; at < row.size(); ++at) {
+      text += fmt::format(fmt::runtime(at < labels ? "{:<{}}" : "{:>{}}"), row[at], widths[at]);
+      text += at + 1 < row.size() ? "  " : "\n";
+    }
+  }
+  return text;
+}
+
 void warn(std::string_view message) {
   fmt::print(stderr, "tollgate: warning: {}\n", message);
 }

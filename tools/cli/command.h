@@ -73,8 +73,11 @@ struct Command {
 
 Command ca_command();
 Command check_command();
+Command lookup_command();
+Command purge_command();
 Command replay_command();
 Command serve_command();
+Command stats_command();
 Command trace_command();
 Command train_command();
 
@@ -86,6 +89,9 @@ conf::Config load_and_warn(const std::optional<std::string>& file);
 
 /// Such as "256 MiB in memory and 10 GiB in /var/lib/tollgate/cache, policy lru".
 std::string describe_cache(const store::Options& cache);
+
+/// In columns, of which the first `labels` are set to the left and the others to the right.
+std::string format_table(const std::vector<std::vector<std::string>>& rows, std::size_t labels);
 
 void warn(std::string_view message);
 

@@ -28,7 +28,8 @@ struct Resumption {
 class TlsClient {
  public:
   /// Trusts the system's roots and these.
-  explicit TlsClient(const Certificates& roots = {});
+  explicit TlsClient(const Certificates& roots);
+  TlsClient() : TlsClient(Certificates()) {}
 
   /// `resumption` must outlive the session's traffic.
   [[nodiscard]] Handle<SSL> connect(std::string host, bool offer_http2,

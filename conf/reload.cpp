@@ -1,0 +1,34 @@
+#include "conf/reload.h"
+
+#include "conf/values.h"
+
+namespace tollgate::conf {
+
+std::vector<std::string_view> keep_until_restart(const Config& running, Config& next) {
+  std::vector<std::string_view> keys;
+  const auto keep = [&keys](std::string_view key, const auto& old, auto& wanted) {
+    if (std::exchange(wanted, old) != old) keys.push_back(key);
+  };
+  const server::Options& old = running.server;
+  server::Options& wanted = next.server;
+  keep("listen", old.listen, wanted.listen);
+  if (wanted.tls.listen != old.tls.listen) {
+    wanted.tls.identity = old.tls.identity;
+    wanted.tls.names = old.tls.names;
+  }
+  keep("tls.listen", old.tls.listen, wanted.tls.listen);
+  keep("admin", running.admin, next.admin);
+  keep("workers", old.workers, wanted.workers);
+  keep("dns_servers", old.origin.dns_servers, wanted.origin.dns_servers);
+  keep("state_dir", running.state_dir, next.state_dir);
+  place_state(next);
+  if ((old.cache.disk == 0) != (wanted.cache.disk == 0)) {
+    keep("cache.disk (to or from 0)", old.cache.disk, wanted.cache.disk);
+  }
+  if (next.admin && !next.admin->ip.is_loopback() && wanted.admin_token.empty()) {
+    throw Error("the admin listener stays off loopback until a restart, so it needs admin_token");
+  }
+  return keys;
+}
+
+}  // namespace tollgate::conf

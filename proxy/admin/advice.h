@@ -1,0 +1,19 @@
+#pragma once
+
+#include "proxy/rules/reason.h"
+
+namespace tollgate::admin {
+
+/// A family of reasons why money is still spent.
+struct Cause {
+  std::string_view name;
+  std::string_view title;
+  std::string_view advice;
+};
+
+const Cause& cause_of(rules::Reason reason);
+
+/// The setting that would help with this very reason, or nothing.
+std::string_view advice_for(rules::Reason reason);
+
+}  // namespace tollgate::admin

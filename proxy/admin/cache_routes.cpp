@@ -1,0 +1,126 @@
+// /api/lookup and /api/purge
+
+#include <nlohmann/json.hpp>
+
+#include "cost/host_pattern.h"
+#include "proxy/admin/advice.h"
+#include "proxy/admin/routes.h"
+
+namespace tollgate::admin {
+
+namespace {
+
+using Json = nlohmann::ordered_json;
+using rules::Reason;
+
+Page not_a_url() {
+  return Page::error(400, "give a whole URL, such as https://data.example.com/a");
+}
+
+Page still_loading() {
+  return Page::error(503, "the cache's index is still being read; try again shortly");
+}
+
+/// What a plain GET of the URL would be.
+rules::Query query_for(http::Url url, const rules::OriginRule& rule) {
+  http::Request request;
+  request.method = "GET";
+  return {std::move(request), std::move(url), true, rule, {}};
+}
+
+Reason why_not_stored(const rules::Query& query, const rules::OriginRule& rule,
+                      const origin::FetchHistory& history) {
+  if (rule.deny) return Reason::host_forbidden;
+  if (query.bypass != Reason::none) return query.bypass;
+  if (const auto outcome = history.outcome(query.hash)) {
+    return *outcome == Reason::none ? Reason::evicted : *outcome;
+  }
+  return query.url.secure && !rule.intercept ? Reason::tunnelled : Reason::uri_miss;
+}
+
+Json describe_copy(const store::Copy& copy, net::Time now) {
+  return {{"status", copy.head.status},
+          {"length", copy.head.content_length.value_or(copy.held_bytes)},
+          {"held_bytes", copy.held_bytes},
+          {"fresh", copy.terms.freshness.is_fresh(now)},
+          {"checked", copy.terms.checked},
+          {"age_seconds", copy.terms.freshness.age(now).count()}};
+}
+
+Page purged(std::uint64_t count) {
+  return Page::of({{"purged", count}});
+}
+
+Page purge_domain(store::Store& store, std::string pattern) {
+  std::string probe = pattern = http::to_lower(pattern);
+  std::ranges::replace(probe, '*', 'x');
+  if (const auto address = net::IpAddress::parse(pattern)) {
+    pattern = address->to_string();
+  } else if (!net::Endpoint::parse(probe + ":1") || pattern.starts_with('.')) {
+    return Page::error(
+        400,
+        "give a host name with no scheme, port or path, such as data.example.com or *.example.com");
+  }
+  if (pattern.ends_with('.')) pattern.pop_back();
+  return purged(store.purge_if([&pattern](std::string_view key) {
+    const auto url = http::Url::parse(key);
+    return url && cost::host_matches(pattern, url->endpoint.host);
+  }));
+}
+
+}  // namespace
+
+Page look_up(const Call& call) {
+  server::Commons& commons = call.proxy.commons();
+  auto url = http::Url::parse(http::trim(call.parameter("url").value_or("")));
+  if (!url) return not_a_url();
+  if (commons.store.usage().loading) return still_loading();
+  const std::shared_ptr<const server::Options> options = call.proxy.options();
+  const rules::OriginRule& rule = options->origins.rule_for(url->endpoint.host);
+  const rules::Query query = query_for(std::move(*url), rule);
+
+  Json copies = Json::array();
+  if (query.bypass == Reason::none) {
+    for (const store::Copy& copy : commons.store.inspect(query.key)) {
+      copies.push_back(describe_copy(copy, commons.clock.now()));
+    }
+  }
+  const Reason reason =
+      copies.empty() ? why_not_stored(query, rule, *commons.history) : Reason::none;
+  return Page::of({{"url", query.url.to_string()},
+                   {"stored", !copies.empty()},
+                   {"reason", rules::describe(reason).name},
+                   {"explanation", rules::describe(reason).explanation},
+                   {"advice", advice_for(reason)},
+                   {"copies", copies}});
+}
+
+Page purge(const Call& call) {
+  store::Store& store = call.proxy.commons().store;
+  const std::vector<http::Parameter> parameters = http::parameters_of(call.request.target);
+  if (parameters.size() != 1 ||
+      !http::is_one_of(parameters.front().name, {"url", "prefix", "domain"})) {
+    return Page::error(400,
+                       "give exactly one of url, prefix and domain in the query, percent-encoded");
+  }
+  if (store.usage().loading) return still_loading();
+  const std::string kind = http::to_lower(parameters.front().name);
+  std::string value = http::percent_decode(parameters.front().value);
+  if (kind == "domain") return purge_domain(store, std::move(value));
+
+  auto url = http::Url::parse(value);
+  if (!url) return not_a_url();
+  if (kind == "url") {
+    const std::shared_ptr<const server::Options> options = call.proxy.options();
+    const rules::OriginRule& rule = options->origins.rule_for(url->endpoint.host);
+    return purged(store.purge(query_for(std::move(*url), rule).key));
+  }
+  if (url->has_query() && !url->path.ends_with('?')) {
+    return Page::error(400,
+                       "queries are not stored readably, so end the prefix at the ? or before it");
+  }
+  return purged(store.purge_if(
+      [prefix = url->to_string()](std::string_view key) { return key.starts_with(prefix); }));
+}
+
+}  // namespace tollgate::admin

@@ -1,0 +1,148 @@
+// The figures behind the dashboard.
+
+#include <nlohmann/json.hpp>
+
+#include "proxy/admin/advice.h"
+#include "proxy/admin/routes.h"
+
+namespace tollgate::admin {
+
+namespace {
+
+using Json = nlohmann::ordered_json;
+using ledger::Tally;
+using Period = ledger::Question::Period;
+
+constexpr std::chrono::days days_shown{90};
+constexpr std::size_t domains_shown = 20;
+constexpr std::size_t domains_per_cause = 5;
+
+Json entry(Json labels, const Tally& tally) {
+  labels.update(to_json(tally));
+  return labels;
+}
+
+/// The dearest first; inside a free allowance, the largest.
+template <typename Key>
+std::vector<std::pair<Key, Tally>> dearest(const std::map<Key, Tally>& tallies, std::size_t most) {
+  std::vector<std::pair<Key, Tally>> ranked(tallies.begin(), tallies.end());
+  std::ranges::stable_sort(ranked, std::greater(), [](const auto& each) {
+    return std::pair(each.second.spent_usd, each.second.fetched_bytes);
+  });
+  ranked.resize(std::min(ranked.size(), most));
+  return ranked;
+}
+
+Json domains_of(const ledger::Lines& month) {
+  std::map<std::pair<std::string, std::string>, Tally> sums;
+  for (const auto& [heading, tally] : month) sums[{heading.domain, heading.provider}] += tally;
+  Json domains = Json::array();
+  for (const auto& [names, tally] : dearest(sums, domains_shown)) {
+    domains.push_back(entry({{"domain", names.first}, {"provider", names.second}}, tally));
+  }
+  return domains;
+}
+
+Json causes_of(const ledger::Lines& month) {
+  std::map<const Cause*, Tally> sums;
+  std::map<const Cause*, std::map<rules::Reason, Tally>> reasons;
+  std::map<const Cause*, std::map<std::string, Tally>> domains;
+  for (const auto& [heading, tally] : month) {
+    const rules::Reason reason = rules::reason_named(heading.reason);
+    if (reason == rules::Reason::none) continue;
+    const Cause* cause = &cause_of(reason);
+    sums[cause] += tally;
+    reasons[cause][reason] += tally;
+    domains[cause][heading.domain] += tally;
+  }
+
+  Json causes = Json::array();
+  for (const auto& [cause, sum] : dearest(sums, sums.size())) {
+    Json json =
+        entry({{"cause", cause->name}, {"title", cause->title}, {"advice", cause->advice}}, sum);
+    for (const auto& [reason, tally] : dearest(reasons[cause], rules::reason_count)) {
+      const rules::ReasonInfo& info = rules::describe(reason);
+      json["reasons"].push_back(entry({{"reason", info.name},
+                                       {"explanation", info.explanation},
+                                       {"advice", advice_for(reason)}},
+                                      tally));
+    }
+    for (const auto& [domain, tally] : dearest(domains[cause], domains_per_cause)) {
+      json["domains"].push_back(entry({{"domain", domain}}, tally));
+    }
+    causes.push_back(std::move(json));
+  }
+  return causes;
+}
+
+Json cache_of(server::Server& proxy) {
+  const store::Usage usage = proxy.commons().store.usage();
+  return {{"policy", proxy.options()->cache.policy},
+          {"objects", usage.objects},
+          {"memory_bytes", usage.memory_bytes},
+          {"memory_limit_bytes", usage.memory_limit},
+          {"disk_bytes", usage.disk_bytes},
+          {"disk_limit_bytes", usage.disk_limit},
+          {"loading", usage.loading}};
+}
+
+Json estimates_of(const whatif::Report& report) {
+  Json estimates = Json::array();
+  for (const whatif::Estimate& estimate : report.estimates) {
+    estimates.push_back({{"policy", estimate.policy},
+                         {"size_factor", estimate.size_factor},
+                         {"capacity_bytes", estimate.capacity_bytes},
+                         {"saved_usd", estimate.saved_usd},
+                         {"hit_ratio", estimate.hit_ratio},
+                         {"byte_hit_ratio", estimate.byte_hit_ratio},
+                         {"cost_saving_ratio", estimate.cost_saving_ratio}});
+  }
+  return {
+      {"sample_rate", report.sample_rate}, {"requests", report.requests}, {"estimates", estimates}};
+}
+
+std::int64_t seconds_of(net::Time time) {
+  return std::chrono::floor<std::chrono::seconds>(time).time_since_epoch().count();
+}
+
+}  // namespace
+
+Page dashboard_figures(const Call& call) {
+  server::Commons& commons = call.proxy.commons();
+  const net::Time now = commons.clock.now();
+  const auto today = std::chrono::floor<std::chrono::days>(now);
+  const std::string day = ledger::format_day(today);
+  const std::string month(ledger::month_of(day));
+
+  ledger::Lines by_day =
+      commons.ledger.sum({.period = Period::day,
+                          .from = ledger::format_day(today - days_shown + std::chrono::days(1)),
+                          .to = day});
+  Json days = Json::array();
+  Tally this_month;
+  for (const auto& [heading, tally] : by_day) {
+    days.push_back(entry({{"day", heading.day}}, tally));
+    if (heading.day.starts_with(month)) this_month += tally;
+  }
+  Json recent = Json::array();
+  for (const auto& [time, tally] : commons.ledger.last_hour()) {
+    recent.push_back(entry({{"time", seconds_of(time)}}, tally));
+  }
+  const ledger::Lines lines = commons.ledger.sum(
+      {.by_provider = true, .by_domain = true, .by_reason = true, .from = month, .to = month});
+
+  return Page::of({{"version", TOLLGATE_VERSION},
+                   {"now", seconds_of(now)},
+                   {"proxy", proxy_address_for(call)},
+                   {"today", to_json(by_day[{.day = day}])},
+                   {"month", to_json(this_month)},
+                   {"all_time", to_json(commons.ledger.all_time())},
+                   {"recent", recent},
+                   {"days", days},
+                   {"domains", domains_of(lines)},
+                   {"causes", causes_of(lines)},
+                   {"cache", cache_of(call.proxy)},
+                   {"what_if", estimates_of(commons.shadows.report())}});
+}
+
+}  // namespace tollgate::admin

@@ -1,0 +1,39 @@
+#include "proxy/admin/errands.h"
+
+namespace tollgate::admin {
+
+namespace {
+
+/// So that a long purge does not freeze the dashboard.
+constexpr std::size_t thread_count = 2;
+constexpr std::size_t most_waiting = 64;
+
+}  // namespace
+
+Errands::Errands() {
+  while (threads_.size() < thread_count) {
+    threads_.emplace_back([this](const std::stop_token& stop) { run(stop); });
+  }
+}
+
+bool Errands::add(std::function<void()> errand) {
+  const std::scoped_lock lock(mutex_);
+  if (waiting_.size() == most_waiting) return false;
+  waiting_.push_back(std::move(errand));
+  changed_.notify_one();
+  return true;
+}
+
+void Errands::run(const std::stop_token& stop) {
+  std::unique_lock lock(mutex_);
+  while (changed_.wait(lock, stop, [this] { return !waiting_.empty(); }) &&
+         !stop.stop_requested()) {
+    const std::function<void()> errand = std::move(waiting_.front());
+    waiting_.pop_front();
+    lock.unlock();
+    errand();
+    lock.lock();
+  }
+}
+
+}  // namespace tollgate::admin

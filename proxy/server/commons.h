@@ -1,0 +1,31 @@
+#pragma once
+
+#include "proxy/ledger/ledger.h"
+#include "proxy/metrics/counters.h"
+#include "proxy/origin/fetch_history.h"
+#include "proxy/server/access_log.h"
+#include "proxy/server/connection_limit.h"
+#include "proxy/server/logins.h"
+#include "proxy/server/options.h"
+#include "proxy/whatif/shadows.h"
+
+namespace tollgate::server {
+
+/// What all the workers of one server share. Each part is safe from any thread.
+struct Commons {
+  const net::Clock& clock;
+  /// What this proxy calls itself in Via.
+  std::string pseudonym;
+  store::Store store;
+  ledger::Ledger ledger;
+  whatif::Shadows shadows;
+  std::unique_ptr<origin::FetchHistory> history;
+  ConnectionLimit connections;
+  AccessLog log;
+  AccessLog json_log;
+  Logins logins;
+  net::TlsServer tls_server;
+  net::TlsClient tls_client;
+};
+
+}  // namespace tollgate::server
