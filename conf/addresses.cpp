@@ -21,6 +21,8 @@ net::SocketAddress parse_address(std::string_view text, std::optional<std::uint1
 net::Endpoint parse_endpoint(std::string_view text) {
   auto endpoint = net::Endpoint::parse(text);
   if (endpoint && endpoint->port != 0) return std::move(*endpoint);
+  if (text.find('@') != std::string_view::npos)
+    throw Error("it takes no credentials; for a proxy, use parent");
   throw Error(quote(text) + " is not a host and port such as 127.0.0.1:9000");
 }
 

@@ -91,7 +91,12 @@ class Reader {
          }},
         {"connect_ports",
          [&](Value value) { access.connect_ports = read_list(value, parse_ports); }},
-        {"url_ports", [&](Value value) { access.url_ports = read_list(value, parse_ports); }},
+        {"url_ports",
+         [&](Value value) {
+           access.url_ports = read_list(value, parse_ports);
+           if (access.url_ports.empty())
+             value.fail("list some ports, or remove the line to allow any");
+         }},
         {"htpasswd", [&](Value value) { read_users(value); }},
         {"listen", [&](Value value) { read_listen(value); }},
         {"tls", [&](Value value) { read_tls(value); }},
@@ -118,7 +123,8 @@ class Reader {
         {"providers", [&](Value value) { read_providers(value, prices); }},
         {"default_price",
          [&](Value value) { prices.set_default(read_price(value, prices, "default")); }},
-        {"origins", [&](Value value) { read_origin_rules(value, server_.origins); }},
+        {"origins",
+         [&](Value value) { read_origin_rules(value, server_.origins, config_.warnings); }},
     });
   }
 

@@ -5,6 +5,7 @@
 
 #include "conf/addresses.h"
 #include "conf/prices.h"
+#include "cost/host_pattern.h"
 #include "proxy/net/tls/contexts.h"
 
 namespace tollgate::conf {
@@ -14,6 +15,8 @@ namespace {
 using Value = const Setting&;
 
 constexpr std::size_t most_patterns = 10'000;
+/// Each pattern is compared with this many before it, and no more.
+constexpr std::size_t most_compared = 500;
 
 rules::StoreKind read_store(Value value) {
   using enum rules::StoreKind;
@@ -31,7 +34,8 @@ std::chrono::seconds read_lifetime(Value value) {
 
 class RuleReader {
  public:
-  explicit RuleReader(const cost::PriceList& prices) : prices_(prices) {}
+  RuleReader(const cost::PriceList& prices, std::vector<std::string>& warnings)
+      : prices_(prices), warnings_(warnings) {}
 
   rules::OriginRule read(Value table) {
     rules::OriginRule rule;
@@ -71,7 +75,16 @@ class RuleReader {
     for (Value item : list.items()) {
       if (++pattern_count_ > most_patterns) item.fail("the rules are limited to 10,000 patterns");
       patterns.push_back(item.as(parse_pattern));
+      const auto covering = std::ranges::find_if(earlier_, [&](const std::string& earlier) {
+        return cost::host_matches(earlier, patterns.back());
+      });
+      if (covering != earlier_.end()) {
+        warnings_.push_back(item.remark("never applies, since " + quote(*covering) +
+                                        " comes first, and the first match wins"));
+      }
     }
+    if (earlier_.size() < most_compared)
+      earlier_.insert(earlier_.end(), patterns.begin(), patterns.end());
     return patterns;
   }
 
@@ -86,14 +99,17 @@ class RuleReader {
   }
 
   const cost::PriceList& prices_;
+  std::vector<std::string>& warnings_;
+  std::vector<std::string> earlier_;
   std::size_t pattern_count_ = 0;
   std::map<std::filesystem::path, std::shared_ptr<const net::TlsClient>> clients_;
 };
 
 }  // namespace
 
-void read_origin_rules(const Setting& list, rules::OriginTable& table) {
-  RuleReader reader(table.prices);
+void read_origin_rules(const Setting& list, rules::OriginTable& table,
+                       std::vector<std::string>& warnings) {
+  RuleReader reader(table.prices, warnings);
   for (Value item : list.items()) table.rules.push_back(reader.read(item));
 }
 

@@ -62,7 +62,11 @@ cost::Tariff read_terms(const Setting& setting, cost::Tariff tariff,
          tariff.tiers = read_tiers(value);
        }},
       {"per_million_requests",
-       [&](const Setting& value) { tariff.usd_per_million_requests = value.as(parse_dollars); }},
+       [&](const Setting& value) {
+         if (value.text().find('/') != std::string::npos)
+           value.fail("give dollars for a million requests, with no unit");
+         tariff.usd_per_million_requests = value.as(parse_dollars);
+       }},
       {"baseline", [&](const Setting& value) { tariff.baseline_bytes = read_volume(value); }},
   });
   if (tariff.tiers.empty()) setting.fail("give per_gb, tiers or provider");

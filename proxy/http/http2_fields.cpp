@@ -71,7 +71,7 @@ Request to_request(const FieldSection& section) {
   return request;
 }
 
-Response to_response(const FieldSection& section, bool answers_head) {
+Response to_response(const FieldSection& section, bool answers_head, bool expects_trailers) {
   Response response = make_response(
       static_cast<int>(parse_digits(section.fields.find(":status").value_or("")).value_or(0)));
   read_head(section, response);
@@ -79,8 +79,8 @@ Response to_response(const FieldSection& section, bool answers_head) {
     return response;
   }
   if (section.ends_stream) response.content_length = 0;
-  // Only a body of unknown length can take its trailers on to an HTTP/1 client.
-  if (!section.ends_stream && response.headers.contains("Trailer")) response.content_length.reset();
+  if (!section.ends_stream && (expects_trailers || response.headers.contains("Trailer")))
+    response.content_length.reset();
   response.has_body = response.content_length != 0;
   return response;
 }

@@ -19,7 +19,9 @@ struct FieldSection {
 
 /// The target is a whole URL, or the authority of a CONNECT.
 Request to_request(const FieldSection& section);
-Response to_response(const FieldSection& section, bool answers_head);
+/// Trailers are passed on only after a body of unknown length, so the length is left out if the
+/// response announces some, or with `expects_trailers`.
+Response to_response(const FieldSection& section, bool answers_head, bool expects_trailers);
 
 /// The request's target must be a path, and its Host the authority.
 FieldSection to_section(const Request& request);

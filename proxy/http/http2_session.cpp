@@ -257,7 +257,12 @@ bool Http2Session::has_room() const {
 }
 
 net::Owned<Http2Stream> Http2Session::open(const FieldSection& request) {
-  const std::vector<nghttp2_nv> pairs = pairs_of(request.fields);
+  std::vector<nghttp2_nv> pairs = pairs_of(request.fields);
+  // Many clients share this connection's table, and could guess at each other's (RFC 7541, 7.1).
+  for (nghttp2_nv& pair : pairs) {
+    const std::string_view name = text_of(pair.name, pair.namelen);
+    if (name != ":authority" && suggests_credentials(name)) pair.flags |= NGHTTP2_NV_FLAG_NO_INDEX;
+  }
   const std::int32_t id = nghttp2_submit_request(session_, nullptr, pairs.data(), pairs.size(),
                                                  Callbacks::provider_for(request), nullptr);
   assert(id > 0);

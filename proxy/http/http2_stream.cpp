@@ -46,7 +46,7 @@ void Http2Stream::stop() {
   if (session_ == nullptr) return;
   // A whole response with NO_ERROR only tells the client to stop its upload (RFC 9113, 8.1).
   const ResetCode orderly = is_server_ && end_sent_ ? ResetCode::none : ResetCode::cancel;
-  std::exchange(session_, nullptr)->abandon(id_, resets_ ? ResetCode::internal : orderly);
+  std::exchange(session_, nullptr)->abandon(id_, resets_ ? failure_code_ : orderly);
 }
 
 void Http2Stream::await_head(Handler& handler, OnHead on_head) {
@@ -72,6 +72,12 @@ void Http2Stream::send_head(const FieldSection& section) {
   ++unsent_heads_;
   session_->submit_response(id_, section);
   schedule_flush();
+}
+
+void Http2Stream::begin_tunnel(FieldSection section) {
+  failure_code_ = ResetCode::connect;
+  section.ends_stream = false;
+  send_head(section);
 }
 
 void Http2Stream::finish(const Headers& trailers) {

@@ -19,6 +19,7 @@ enum class ResetCode : std::uint8_t {
   /// The peer did nothing with the request, so it is safe to send again.
   refused = 7,
   cancel = 8,
+  connect = 10,
   calm_down = 11,
   needs_http1 = 13,
 };
@@ -39,6 +40,8 @@ class Http2Stream final : public net::Stream {
 
   void send_interim(const FieldSection& section);
   void send_head(const FieldSection& section);
+  /// For the success of a CONNECT, after which a failure is the far end's (RFC 9113, 8.5).
+  void begin_tunnel(FieldSection section);
   /// Like `finish_writing`.
   void finish(const Headers& trailers);
 
@@ -97,6 +100,7 @@ class Http2Stream final : public net::Stream {
   bool made_progress_ = false;
   bool owes_drained_ = false;
   bool resets_ = false;
+  ResetCode failure_code_ = ResetCode::internal;
 };
 
 }  // namespace tollgate::http

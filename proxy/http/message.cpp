@@ -78,6 +78,15 @@ bool is_forbidden_in_trailers(std::string_view name) {
                           "Proxy-Authorization", "Set-Cookie", "Trailer"});
 }
 
+bool suggests_credentials(std::string_view field_name) {
+  const auto mentions = [field_name](std::string_view word) {
+    return !std::ranges::search(field_name, word, {}, [](char c) { return to_lower(c); }).empty();
+  };
+  return std::ranges::any_of(std::initializer_list<std::string_view>{"cookie", "auth", "token",
+                                                                     "key", "secret", "session"},
+                             mentions);
+}
+
 bool has_passed_through(const Request& request, std::string_view pseudonym) {
   return std::ranges::any_of(request.headers.elements("Via"), [pseudonym](std::string_view hop) {
     return hop.find(pseudonym) != std::string_view::npos;

@@ -59,6 +59,9 @@ void remove_hop_by_hop(Headers& headers);
 /// Fields that say something a recipient has already acted on (RFC 9110, 6.5.1).
 bool is_forbidden_in_trailers(std::string_view name);
 
+/// Whether a field with this name may hold a cookie, a token or a key.
+bool suggests_credentials(std::string_view field_name);
+
 /// Whether a proxy with this name is in its Via.
 bool has_passed_through(const Request& request, std::string_view pseudonym);
 

@@ -3,6 +3,7 @@
 #include "proxy/http/date.h"
 #include "proxy/origin/intake.h"
 #include "proxy/origin/outgoing.h"
+#include "proxy/rules/storage.h"
 
 namespace tollgate::origin {
 
@@ -30,7 +31,8 @@ Fetch::Fetch(Context& context, Order order, Requester* requester, std::function<
 void Fetch::stop() {
   // The origin may have acted on a request that it never answered.
   if (!answered_ && trip_ && trip_->has_sent() && !query_.request.is_safe()) {
-    context_.store.invalidate(query_.key);
+    for (const std::string& key : rules::invalidated_keys(query_, {}))
+      context_.store.invalidate(key);
   }
   demand_changed_.cancel();
   if (disk_check_) disk_check_->cancel();

@@ -12,7 +12,9 @@ class Http2Attempt final : public Attempt, net::Stream::Handler {
       : Attempt(session.loop()),
         stream_(session.open(http::to_section(request))),
         observer_(observer),
-        is_head_(request.method == "HEAD") {
+        is_head_(request.method == "HEAD"),
+        // Browsers take trailers on every GET, and a download is better off with its length.
+        expects_trailers_(request.takes_trailers && !request.is_safe()) {
     stream_->await_head(*this, [this](const http::FieldSection& section) { on_head(section); });
   }
 
@@ -30,7 +32,7 @@ class Http2Attempt final : public Attempt, net::Stream::Handler {
       observer_.on_broken({rules::Reason::bad_response, "the head is over 64 KiB"}, Retry::never);
       return;
     }
-    http::Response response = http::to_response(section, is_head_);
+    http::Response response = http::to_response(section, is_head_, expects_trailers_);
     const bool is_final = !response.is_interim();
     const bool complete = is_final && !response.has_body;
     if (is_final) {
@@ -71,6 +73,7 @@ class Http2Attempt final : public Attempt, net::Stream::Handler {
   std::optional<std::uint64_t> bytes_due_;
   std::optional<char> last_byte_;
   bool is_head_;
+  bool expects_trailers_;
   bool answered_ = false;
 };
 

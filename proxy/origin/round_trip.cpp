@@ -12,6 +12,11 @@ constexpr std::size_t longest_replayed_body = 64 * std::size_t{1024};
 constexpr int most_attempts = 4;
 constexpr int most_interim_responses = 256;
 
+bool may_fit_for_replay(const http::Request& request) {
+  return !request.has_body ||
+         request.content_length.value_or(longest_replayed_body + 1) <= longest_replayed_body;
+}
+
 void address_to_parent(http::Request& request, const rules::Parent& parent) {
   const std::string path = request.target == "*" ? "" : request.target;
   request.target = std::string("http://").append(request.headers.find("Host").value()).append(path);
@@ -28,8 +33,6 @@ RoundTrip::RoundTrip(Context& context, Route route, http::Request request, Obser
       observer_(observer),
       prospect_ended_(loop(), [this] { find_connection(false); }),
       timer_(loop(), [this] { on_timeout(); }),
-      replayable_(!request_.has_body ||
-                  request_.content_length.value_or(0) <= longest_replayed_body),
       upload_finished_(!request_.has_body) {
   if (route_.asks_parent()) address_to_parent(request_, *route_.parent);
   if (request_.headers.contains("Upgrade") || authenticates_connection(request_)) {
@@ -49,8 +52,7 @@ void RoundTrip::stop() {
 // Connecting
 
 void RoundTrip::find_connection(bool may_wait) {
-  const bool one_chance =
-      !request_.is_idempotent() || !replayable_ || (request_.has_body && !request_.content_length);
+  const bool one_chance = !request_.is_idempotent() || !may_fit_for_replay(request_);
   Attempt::Observer& observer = *this;
   Pool& pool = context_.pool;
   on_pooled_connection_ = true;

@@ -79,7 +79,7 @@ class RoundTrip final : public net::Actor, Attempt::Observer {
   http::Headers upload_trailers_;
   int attempts_ = 0;
   int interim_responses_ = 0;
-  bool replayable_;
+  bool replayable_ = true;
   bool upload_finished_;
   bool on_pooled_connection_ = false;
   bool in_body_ = false;

@@ -104,8 +104,10 @@ bool confirms_metadata(const http::Headers& not_modified, const http::Headers& s
 http::Response for_caller(const Query& query, http::Response stored,
                           const http::Headers& not_modified) {
   const auto is_news = [](std::string_view name) {
-    return http::is_one_of(name,
-                           {"Date", "Vary", "x-amz-version-id", "x-ms-version", "x-ms-version-id"});
+    return http::is_one_of(
+        name, {"Date", "Vary", "x-amz-expiration", "x-amz-restore", "x-amz-storage-class",
+               "x-amz-version-id", "x-ms-lease-duration", "x-ms-lease-state", "x-ms-lease-status",
+               "x-ms-version", "x-ms-version-id"});
   };
   stored.headers.remove_if([&](std::string_view name) {
     return depends_on_caller(name) || (is_news(name) && not_modified.contains(name));
@@ -117,6 +119,17 @@ http::Response for_caller(const Query& query, http::Response stored,
     for (const auto [name, value] : query.store->overrides) stored.headers.set(name, value);
   }
   return stored;
+}
+
+void fill_in_overridden(http::Headers& head, Terms& terms, const http::Headers& earlier,
+                        const Terms& earlier_terms) {
+  if (head.find("ETag") != earlier.find("ETag") || !confirms_metadata(head, earlier)) return;
+  for (std::size_t place = 0; place < overridable_fields.size(); ++place) {
+    const auto value = earlier.find(overridable_fields[place]);
+    const bool lacking = (terms.overridden & ~earlier_terms.overridden & (1U << place)) != 0;
+    if (lacking && value) head.add(overridable_fields[place], *value);
+  }
+  terms.overridden &= earlier_terms.overridden;
 }
 
 // A public object's CORS fields stay, since no 304 will bring them and `Terms` keeps them apart.

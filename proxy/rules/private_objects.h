@@ -27,6 +27,10 @@ bool confirms_metadata(const http::Headers& not_modified, const http::Headers& s
 http::Response for_caller(const Query& query, http::Response stored,
                           const http::Headers& not_modified);
 
+/// Gives a head the fields that its request overrode, if an earlier head of its version has them.
+void fill_in_overridden(http::Headers& head, Terms& terms, const http::Headers& earlier,
+                        const Terms& earlier_terms);
+
 /// Removes from a store's response what was meant for this caller alone.
 void remove_callers_fields(const Query& query, http::Headers& response);
 

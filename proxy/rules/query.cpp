@@ -11,7 +11,7 @@ namespace {
 Credentials credentials_of(const http::Headers& headers) {
   if (headers.contains("Authorization")) return Credentials::authorization;
   for (const http::Field field : headers) {
-    if (suggests_credentials(field.name)) return Credentials::informal;
+    if (http::suggests_credentials(field.name)) return Credentials::informal;
   }
   return Credentials::none;
 }
@@ -84,17 +84,6 @@ std::string cache_key(const http::Url& url) {
 std::string cache_key(http::Url url, std::string_view resource) {
   url.path = resource;
   return url.to_string();
-}
-
-bool suggests_credentials(std::string_view field_name) {
-  const auto mentions = [field_name](std::string_view word) {
-    return !std::ranges::search(field_name, word, {}, [](char c) {
-              return http::to_lower(c);
-            }).empty();
-  };
-  return std::ranges::any_of(std::initializer_list<std::string_view>{"cookie", "auth", "token",
-                                                                     "key", "secret", "session"},
-                             mentions);
 }
 
 std::uint64_t stable_hash(std::string_view text, std::uint64_t seed) {

@@ -55,8 +55,6 @@ std::string cache_key(const http::Url& url);
 /// The key of a resource of the object store that `url` is on.
 std::string cache_key(http::Url url, std::string_view resource);
 
-bool suggests_credentials(std::string_view field_name);
-
 /// The same for the same text in every run.
 std::uint64_t stable_hash(std::string_view text, std::uint64_t seed = 0);
 

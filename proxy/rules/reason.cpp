@@ -47,7 +47,7 @@ constexpr std::array<ReasonInfo, reason_count> table = {{
     {no_freshness, "no-freshness", "The response has neither a lifetime nor a validator."},
     {vary_star, "vary-star", "The response varies on more than request headers."},
     {signed_redirect, "signed-redirect",
-     "The response points to a signed link, which will expire."},
+     "The response points to a link that may be signed, and will then expire."},
     {no_strong_etag, "no-strong-etag", "The private object has no strong ETag to check it by."},
     {kms, "kms", "The object is encrypted with a KMS key, and the rule lacks cache_kms."},
     {unframed, "unframed", "The response has no length, so a cut could not be told from its end."},

@@ -56,7 +56,12 @@ Reason refusal_of(const Query& query, const http::Response& response,
   }
   if (!invited && (headers.contains("Set-Cookie") || headers.contains("Set-Cookie2")))
     return Reason::credentials;
-  if (is_signed_link(headers.find("Location").value_or(""))) return Reason::signed_redirect;
+  // A redirect often repeats the request's query, whatever is in it.
+  const std::string_view location = headers.find("Location").value_or("");
+  if (is_signed_link(location) ||
+      (query.url.has_query() && location.find('?') != std::string_view::npos)) {
+    return Reason::signed_redirect;
+  }
   if (headers.lists("Vary", "*")) return Reason::vary_star;
   const bool never_usable =
       terms.freshness.always_checked() && terms.freshness.if_error == Seconds(0);
@@ -117,8 +122,9 @@ http::Response for_storage(const Query& query, const http::Response& response) {
   http::Response stored = response;
   http::remove_hop_by_hop(stored.headers);
   if (query.store) remove_callers_fields(query, stored.headers);
-  if (is_signed_link(stored.headers.find("Content-Location").value_or(""))) {
-    stored.headers.remove("Content-Location");
+  for (const auto [name, value] : response.headers) {
+    if (http::is_one_of(name, {"Content-Location", "Link", "Refresh"}) && is_signed_link(value))
+      stored.headers.remove(name);
   }
   // No browser reads Set-Cookie2 since RFC 6265, but beside Set-Cookie it repeats the same secret.
   if (stored.headers.contains("Set-Cookie")) stored.headers.remove("Set-Cookie2");

@@ -1,6 +1,7 @@
 #include "proxy/rules/store_request.h"
 
 #include <array>
+#include <functional>
 
 #include "cost/host_pattern.h"
 #include "cost/providers.h"
@@ -205,7 +206,15 @@ class Reader {
     }
   }
 
+  /// Whether it is a write that leaves the object's content, headers and readers as they were.
+  [[nodiscard]] bool spares_object(const Parameter& parameter) const {
+    if (parameter.name == "uploadId") return request_.method != "POST";
+    if (parameter.name == "comp") return is_one_of(parameter.value, {"block", "lease", "tags"});
+    return is_one_of(parameter.name, {"legal-hold", "retention", "tagging", "uploads"});
+  }
+
   void list_changes() {
+    if (std::ranges::any_of(parameters_, std::bind_front(&Reader::spares_object, this))) return;
     result_.changes = {std::string(path_)};
     if (result_.resource != path_) result_.changes.push_back(result_.resource);
     constexpr std::string_view upload = "/upload";
@@ -256,10 +265,11 @@ StoreRequest StoreRequest::read(StoreKind kind, const http::Request& request,
   return Reader(kind, request, url).read();
 }
 
-bool is_signed_link(std::string_view url) {
-  return std::ranges::any_of(parameters_of(url), [](const Parameter& parameter) {
-    return is_signature(parameter.name) || http::to_lower(parameter.name).ends_with("token");
-  });
+bool is_signed_link(std::string_view text) {
+  const std::string plain = http::to_lower(http::percent_decode(text));
+  return std::ranges::any_of(
+      std::initializer_list<std::string_view>{"?sig=", "&sig=", "signature=", "token="},
+      [&plain](std::string_view mark) { return plain.find(mark) != std::string::npos; });
 }
 
 }  // namespace tollgate::rules

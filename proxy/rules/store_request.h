@@ -41,7 +41,7 @@ struct StoreRequest {
   http::Headers overrides;
 };
 
-/// Whether a URL's query holds what looks like a signature or a token.
-bool is_signed_link(std::string_view url);
+/// Whether a field holds a URL with what looks like a signature or a token.
+bool is_signed_link(std::string_view text);
 
 }  // namespace tollgate::rules

@@ -87,7 +87,7 @@ std::string variant_of(const http::Headers& request, std::string_view varies_on)
   std::string variant;
   while (const auto name = http::take_element(varies_on)) {
     const std::string value = normal_value(request, *name);
-    variant.append(suggests_credentials(*name) ? net::sha256(value) : value).append("\n");
+    variant.append(http::suggests_credentials(*name) ? net::sha256(value) : value).append("\n");
   }
   return variant;
 }

@@ -75,7 +75,8 @@ void Exchange::on_answer(origin::Answer answer) {
   record_.origin = answer.peer.ip;
   record_.origin_status = answer.status;
   record_.detail = answer.refusal;
-  if (query_->store && query_->bypass == Reason::none && answer.status >= 400) {
+  if (query_->store && query_->bypass == Reason::none && answer.status >= 300 &&
+      answer.status != 304 && !record_.stored) {
     // Whoever the store refuses does not even learn what is held.
     record_.forwarded = Reason::uri_miss;
     record_.detail = Reason::status;

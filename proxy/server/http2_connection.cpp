@@ -121,9 +121,7 @@ class Http2Connection::StreamChannel final : public net::Actor, net::Stream::Han
   void on_drained() override { responder_ ? responder_->on_writable() : close(); }
 
   net::Owned<net::Stream> surrender(const http::Response& response) override {
-    http::FieldSection section = http::to_section(response);
-    section.ends_stream = false;
-    stream_->send_head(section);
+    stream_->begin_tunnel(http::to_section(response));
     return std::move(stream_);
   }
 

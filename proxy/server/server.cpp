@@ -21,9 +21,13 @@ std::uint64_t capacity_of(const store::Options& cache) {
 }
 
 whatif::Options shadowing(const store::Options& cache) {
+  // A typical head with its bookkeeping; on a disk, also the unused half of a block.
+  constexpr std::uint64_t overhead_in_memory = 600;
+  constexpr std::uint64_t overhead_on_disk = 2500;
   return {.policy = cache.policy,
           .policy_options = cache.policy_options,
-          .capacity = capacity_of(cache)};
+          .capacity = capacity_of(cache),
+          .overhead = cache.disk > 0 ? overhead_on_disk : overhead_in_memory};
 }
 
 /// Gives each worker a socket for each address, and returns the addresses as they were bound.

@@ -8,6 +8,7 @@
 #include <spdlog/spdlog.h>
 
 #include "proxy/rules/partial.h"
+#include "proxy/rules/private_objects.h"
 #include "proxy/sql/database.h"
 #include "proxy/store/recovery.h"
 
@@ -49,11 +50,6 @@ std::vector<ByteRange> missing_from(const Entry& entry, ByteRange range) {
   }
   if (range.begin < range.end) missing.push_back(range);
   return missing;
-}
-
-/// Whether a head has every field that another has, and some that its request overrode.
-bool is_fuller(const rules::Terms& terms, const rules::Terms& other) {
-  return terms.overridden != other.overridden && (terms.overridden & ~other.overridden) == 0;
 }
 
 }  // namespace
@@ -170,9 +166,22 @@ void Holdings::set_head(Entry& entry, SharedObject object, const rules::Query& q
   hot_.add({.head = &entry});
 }
 
+void Holdings::fill_in_overridden(const rules::Query& query, Object& object) {
+  http::Response head = object.head();
+  rules::Terms terms = object.terms();
+  const Index::Access access = index_.open(query.hash);
+  for (const Entry* entry = access.newest(); entry != nullptr; entry = entry->older.get()) {
+    if (!entry->object || entry->object->key() != query.key) continue;
+    rules::fill_in_overridden(head.headers, terms, entry->object->head().headers,
+                              entry->object->terms());
+  }
+  object = Object(query.key, head, terms, object.latency());
+}
+
 Holdings::Publication Holdings::publish(const rules::Query& query, Feed& feed, Object object) {
   if (const Reason refusal = disk_ ? disk_->refusal() : Reason::none; refusal != Reason::none)
     return {refusal};
+  if (object.terms().overridden != 0) fill_in_overridden(query, object);
   const rules::Terms terms = object.terms();
   const http::Response head = object.head();
   const std::uint64_t head_size = footprint_of_head(object);
@@ -213,9 +222,7 @@ Holdings::Publication Holdings::publish(const rules::Query& query, Feed& feed, O
         Entry{.hash = query.hash, .serial = feed.serial, .divisible = terms.divisible}));
     ++objects_;
   }
-  if (!entry->object || !is_fuller(entry->object->terms(), terms)) {
-    set_head(*entry, std::move(shared), query);
-  }
+  set_head(*entry, std::move(shared), query);
   feed.version = entry->serial;
   access.note_uncacheable(false);
   return {.version = entry->version()};

@@ -110,6 +110,7 @@ class Holdings {
   template <typename Spell>
   void in_spells(Spell spell);
   void await_disk();
+  void fill_in_overridden(const rules::Query& query, Object& object);
 
   // These need the lock, and those that take an Access need the shard's too.
 

@@ -141,7 +141,9 @@ std::optional<std::uint64_t> Store::find_parts(Index::Access& access, const Aske
       // Until a fetch is answered, the version may yet turn out to be gone.
       if (feed && asker.may_wait) lookup.seat = take_seat(feed, asker.alarm);
       if (lookup.seat) return rest.begin;
-      auto follower = feed ? Follower::of(feed, rest.begin, asker.alarm.waker()) : std::nullopt;
+      // Nor is it known whether its bytes will be public.
+      const bool joinable = feed && (feed->ending != Ending::pending || asker.query.is_personal());
+      auto follower = joinable ? Follower::of(feed, rest.begin, asker.alarm.waker()) : std::nullopt;
       if (!follower) {
         if (!asker.query.may_change_range()) return rest.begin;
         auto [gap, own] = survey.claim(*holdings_, rest, asker.alarm);

@@ -74,6 +74,8 @@ def test_mistakes_name_their_cause(config, authority, tmp_path):
     (tmp_path / "clear").write_text("# users\r\nada:hush\r\n")
     (tmp_path / "empty").touch()
     mistakes = [
+        ({"url_ports": []}, "list some ports"), (rule(connect_to="ada:hush@b:1"), "use parent"),
+        (rule(price={"per_gb": 1, "per_million_requests": "$1/GB"}), "no unit"),
         ({"ca": pair(leaf)}, "not a CA's"),
         ({"ca": pair(authority, leaf)}, "not that of the first"),
         ({"ca": pair(Authority(tmp_path, days=(-9, -1)))}, "has expired"),
@@ -97,6 +99,13 @@ def test_mistakes_name_their_cause(config, authority, tmp_path):
     for settings, problem in mistakes:
         error = tollgate("check", config(**settings), status=2).stderr
         assert problem in error and "tollgate.yaml:" in error and "hush" not in error
+
+
+def test_a_rule_that_an_earlier_one_hides_gets_a_warning(config):
+    rules = [{"match": "*.amazonaws.com", "price": 1},
+             {"match": "*.s3.amazonaws.com", "intercept": True}]
+    assert "never applies" in tollgate("check", config(origins=rules)).stderr
+    assert tollgate("check", config(origins=rules[::-1])).stderr == ""
 
 
 def test_check_tells_how_a_host_is_reached(config):

@@ -137,6 +137,7 @@ def test_an_ordinary_user_serves_a_hit_and_replays_a_trace(prefix, account, orig
                      for _ in range(2))
         assert "Cache-Status: tollgate; hit" in second and len(origin.requests) == 1
         wait_until(lambda: json.loads(account.curl(f"127.0.0.1:{admin}/api/stats"))["saved_usd"])
+        assert "<html" in account.curl(f"127.0.0.1:{admin}/")
 
     report = json.loads(account.run(program, "replay", "var/log/tollgate/access.log", "--json",
                                     "--policy", "lru,icloud,payback", "--size", "1MiB").stdout)

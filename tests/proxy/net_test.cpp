@@ -81,4 +81,15 @@ TEST_CASE("the output queue gives its bytes back in order, however they are cons
   CHECK(owner->use_count() == 1);
 }
 
+TEST_CASE("which destinations a listener hears") {
+  const auto at = [](const char* ip, std::uint16_t port = 3129) {
+    return SocketAddress{.ip = IpAddress::parse(ip).value(), .port = port};
+  };
+  CHECK(is_heard_at(at("192.0.2.1"), at("192.0.2.1")));
+  CHECK_FALSE(is_heard_at(at("192.0.2.1", 80), at("192.0.2.1")));
+  CHECK_FALSE(is_heard_at(at("127.0.0.2"), at("127.0.0.1")));
+  CHECK(is_heard_at(at("127.0.0.2"), at("0.0.0.0")));
+  CHECK_FALSE(is_heard_at(at("192.0.2.1"), at("0.0.0.0")));
+}
+
 }  // namespace tollgate::net

@@ -1,7 +1,7 @@
 """HTTP/2 from clients."""
 import pytest
 
-from support.http2 import CALM_DOWN, INTERNAL, Http2
+from support.http2 import CALM_DOWN, CONNECT_ERROR, INTERNAL, Http2
 from support.secure import HOST, intercepted_http2, rule, to_tls_listener
 from support.servers import Origin
 from support.wire import Cut, chunk, content, head, response
@@ -142,7 +142,7 @@ def test_a_break_on_either_side_of_a_connect_stream_is_a_reset_on_the_other(clie
         return number, origin.accept()
     number, server = connect()
     server.reset()
-    assert client.finished(number).reset == INTERNAL
+    assert client.finished(number).reset == CONNECT_ERROR
     number, server = connect()
     client.reset(number)
     with pytest.raises(ConnectionResetError):

@@ -113,7 +113,7 @@ def test_trailers_go_both_ways(proxy, site):
     asked = server.finished(number)
     assert (asked.body, asked.trailers, asked["te"]) == (b"up", [("x-up", "1")], "trailers")
     server.send_fields(number, {":status": 103})
-    server.send_fields(number, {":status": 200, "content-length": 4, "trailer": "x-down"})
+    server.send_fields(number, {":status": 200, "content-length": 4})
     server.send_data(number, b"down", end=False)
     server.send_fields(number, {"x-down": "2"}, end=True)
     assert client.read_response().status == 103
@@ -179,6 +179,27 @@ def test_a_refused_stream_is_retried_a_few_times_only(proxy, site):
         for _ in range(refusals):
             server.reset(server.next_request(), REFUSED)
     assert b"REFUSED_STREAM" in client.read_response().body
+
+
+def test_a_large_upload_that_is_refused_before_its_body_is_sent_again(proxy, site):
+    client = proxy.connect().send(
+        head(f"PUT {URL} HTTP/1.1", {"Host": HOST, "Content-Length": 100_000}))
+    server = accept(site)
+    server.reset(server.next_request(), REFUSED)
+    number = server.next_request()
+    client.send(content(100_000))
+    assert server.finished(number).body == content(100_000)
+    server.respond(number)
+    assert client.read_response().status == 200
+
+
+def test_credentials_stay_out_of_the_shared_compression_table(proxy, site):
+    client, server = proxy.send(URL,
+                                {"X-Amz-Security-Token": "hush", "X-Plain": "seen"}), accept(site)
+    server.respond(server.next_request())
+    client.read_response()
+    remembered = str(server.h2.decoder.header_table.dynamic_entries)
+    assert "seen" in remembered and "hush" not in remembered
 
 
 def test_a_large_body_is_never_sent_twice(proxy, site):

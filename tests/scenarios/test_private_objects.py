@@ -135,6 +135,28 @@ def test_a_public_copy_is_a_plain_hit_but_credentials_are_still_checked(proxy, s
         assert proxy.fetch(URL, signed("bad")).status == store.refusal
 
 
+@pytest.mark.parametrize("override", ["", "&response-content-type=a/b"])
+def test_private_bytes_never_join_a_public_copy(proxy, store, override):
+    store.is_public, store.headers["Cache-Control"] = True, "max-age=99"
+    proxy.fetch(URL, spans_field((0, 10)))
+    store.is_public = False
+    assert proxy.fetch(URL + "?Signature=good" + override).body == store.data
+    assert proxy.fetch(URL).status == 403
+
+
+def test_nor_can_a_stranger_follow_them_as_they_arrive(start, origin):
+    proxy, body = start(settings={"timeouts": {"shared_fetch": "100ms"}}), content(MIB)
+    public = {**TAG, "Cache-Control": "max-age=99", "Connection": "close"}
+    client = proxy.send(URL, spans_field((0, 10)))
+    origin.next_request().send(partial(body, 0, 10, public))
+    client.read_response()
+    friend, server = proxy.send(URL + "?Signature=good"), origin.next_request()
+    origin.serve(response(b"denied", status=403))
+    assert proxy.fetch(URL).body == b"denied"
+    server.send(partial(body, 10, MIB, public))
+    assert friend.read_response().body == body
+
+
 def test_a_head_proves_nothing(proxy, store, origin):
     proxy.fetch(URL, signed())
     store.is_public, store.headers["Cache-Control"] = True, "max-age=99"
@@ -316,6 +338,21 @@ def test_overrides_change_the_head_for_their_own_caller_only(proxy, origin):
     assert "unknown-parameter" in unsigned["Cache-Status"]
 
 
+def test_links_that_override_different_fields_add_up_to_the_whole_head(proxy, store):
+    for field in ["type", "disposition"] * 3:
+        proxy.fetch(f"{URL}?Signature=good&response-content-{field}=x")
+    assert proxy.fetch(URL, signed())["Content-Type"] == "application/x-data"
+    assert store.bytes_sent() == 2 * len(store.data)
+
+
+def test_writes_that_leave_the_object_alone_keep_it(proxy, store):
+    proxy.fetch(URL, signed())
+    for method, query in ("PUT", "tagging"), ("POST", "uploads"), ("PUT",
+                                                                   "partNumber=1&uploadId=1"):
+        assert proxy.fetch(f"{URL}?{query}", signed(), method=method, body=b"x").status == 204
+    assert proxy.fetch(URL, signed())["Cache-Status"] == CHECKED
+
+
 def test_rewritten_metadata_is_fetched_again(proxy, origin):
     def version(day, colour):
         return {
@@ -369,13 +406,15 @@ def test_the_two_forms_of_a_gzip_object_are_kept_apart(start, origin):
     assert proxy.stats()["revalidations"] == 2
 
 
-@pytest.mark.parametrize("kind", ["s3", "off"])
-def test_a_redirect_to_a_signed_link_is_not_stored(start, origin, kind):
-    redirect = response(
-        b"", {"Location": "https://a.example/b?X-Amz-Signature=1", "Cache-Control": "max-age=999"},
-        302)
-    assert "detail=signed-redirect" in play(start(kind), origin, redirect,
-                                            headers={})[1]["Cache-Status"]
+@pytest.mark.parametrize("kind, query, location", [
+    ("s3", "", "https://a.example/b?X-Amz-Signature=1"), ("off", "?jwt=1", "/b?jwt=1"),
+    ("off", "", "/b?next=%2Fc%3Fsig%3D1")])
+def test_a_redirect_to_what_may_be_a_signed_link_is_not_stored(start, origin, kind, query,
+                                                               location):
+    proxy = start(kind)
+    origin.serve(response(b"", {"Location": location, "Cache-Control": "max-age=999"}, 302))
+    assert not any(proxy.fetch(URL + query).is_hit for _ in range(2))
+    assert proxy.stats()["objects"] == 0
 
 
 @pytest.mark.parametrize("kind", ["s3", "off"])
@@ -384,7 +423,7 @@ def test_credentials_reach_no_file(start, origin, kind):
     url = URL + "?X-Amz-Signature=hush-link"
     headers = {
         **TAG, "Cache-Control": "public, max-age=99", "Vary": "Authorization, Cookie",
-        "Content-Location": url}
+        "Content-Location": url, "Link": f"<{url}>"}
     reply = play(proxy, origin, response(headers=headers), url,
                  signed("hush-field", Cookie="hush-cookie"))[1]
     assert "stored" in reply["Cache-Status"]

@@ -8,7 +8,7 @@ import h2.settings
 
 from support.wire import PATIENCE, Cut, Message
 
-REFUSED, CANCEL, INTERNAL, CALM_DOWN, NEEDS_HTTP1 = 7, 8, 2, 11, 13
+INTERNAL, REFUSED, CANCEL, CONNECT_ERROR, CALM_DOWN, NEEDS_HTTP1 = 2, 7, 8, 10, 11, 13
 
 
 class Stream(Message):

@@ -8,7 +8,7 @@ import socket
 import subprocess
 from pathlib import Path
 
-from support.wire import PATIENCE, Connection, request, wait_until
+from support.wire import PATIENCE, Connection, head, request, wait_until
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("TOLLGATE_BUILD", ROOT / "build"))
@@ -38,6 +38,7 @@ class Proxy:
         self.killed = False
         settings = {"listen": "127.0.0.1:0", "admin": "127.0.0.1:0", "workers": 2,
                     "state_dir": str(folder / "state"), **settings}
+        self.settings = settings
         self.state = Path(settings["state_dir"])
         config = self.config = folder / "tollgate.yaml"
         config.write_text(json.dumps(settings))
@@ -93,10 +94,21 @@ class Proxy:
         with self.send(url, headers, **options) as client:
             return client.read_response(to=options.get("method"))
 
-    def admin(self, path, method="GET"):
+    def admin(self, path, method="GET", headers=None):
+        token = self.settings.get("admin_token")
+        fields = {"Host": "localhost", **({"Authorization": f"Bearer {token}"} if token else {})}
         with self.connect(("127.0.0.1", self.admin_port)) as client:
-            client.send(f"{method} {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+            client.send(head(f"{method} {path} HTTP/1.1", {**fields, **(headers or {})}))
             return client.read_response(to=method)
+
+    def reload(self, **changes):
+        """Returns what the proxy said about it."""
+        self.settings.update(changes)
+        self.config.write_text(json.dumps(self.settings))
+        before = len(self.output())
+        self.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: re.search("reloaded.*\n", self.output()[before:]))
+        return self.output()[before:]
 
     def stats(self):
         return json.loads(self.admin("/api/stats").body)

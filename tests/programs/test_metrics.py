@@ -1,0 +1,43 @@
+"""/metrics, judged by Prometheus's own tool."""
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from support.programs import BUILD
+from support.wire import response
+
+
+@pytest.fixture(scope="module")
+def promtool():
+    """Debian has it only in the server's package, which is unpacked so that no server starts."""
+    folder = BUILD / "prometheus"
+    unpacked = folder / "usr/bin/promtool"
+    if not shutil.which("promtool") and not unpacked.exists():
+        folder.mkdir(exist_ok=True)
+        subprocess.run(["apt-get", "download", "-qq", "prometheus"], cwd=folder, check=True)
+        subprocess.run(["dpkg-deb", "--extract", next(folder.glob("*.deb")), folder], check=True)
+    return shutil.which("promtool") or unpacked
+
+
+def test_metrics_pass_promtool_time_the_waits_and_have_bounded_labels(start_proxy, origin,
+                                                                      promtool):
+    proxy = start_proxy(origins=[{"match": "*.example", "connect_to": origin.authority}])
+    empty = proxy.admin("/metrics").body.decode()
+    client, server = proxy.send("http://a.example/"), origin.next_request()
+    proxy.advance(2)
+    server.send(response(headers={"Cache-Control": "max-age=60"}))
+    client.read_response(), proxy.fetch("http://a.example/")
+    proxy.await_stats(requests=2)
+    text = proxy.admin("/metrics").body.decode()
+
+    subprocess.run([promtool, "check", "metrics"], input=text, text=True, check=True)
+    values, before = (dict(re.findall(r"^(tollgate\S+) (\S+)$", each, re.M))
+                      for each in (text, empty))
+    assert values.keys() == before.keys()
+    assert [
+        values[f'tollgate_response_seconds_bucket{{source="{source}",le="{bound}"}}']
+        for source, bound in [("hit", 0.0001), ("miss", 1), ("miss", 2.5), ("miss", "+Inf")]
+    ] == list("1011")
+    assert values["tollgate_origin_response_seconds_sum"] == "2"
