@@ -27,6 +27,19 @@ struct Use {
   double expiry = 0;
 };
 
+/// An object's score is the sum of its requests in the latest `slices` slices of time, each worth
+/// `decay` to the power of its age in slices.
+struct SlidingWindow {
+  std::size_t slices = 100;
+  double slice_seconds = 864;
+  double decay = 0.99;
+  /// The least score that keeps an object. By default `decay` to the power of `slices - 1`, which
+  /// one request anywhere in the window reaches.
+  std::optional<double> threshold;
+
+  bool operator==(const SlidingWindow&) const = default;
+};
+
 struct Options {
   /// How many of the least recently used objects `icloud` compares. With none, it forecasts.
   std::optional<std::size_t> window;
@@ -36,6 +49,10 @@ struct Options {
   std::string learned;
   /// For the policies that draw random numbers.
   std::uint64_t seed = 1;
+  /// For the policy `window`, and for `expires`.
+  SlidingWindow sliding_window;
+  /// Whatever the policy, `Policy::expire` removes the residents that the window has given up on.
+  bool expires = false;
 };
 
 /// Picks victims. It holds no bytes, reads no clock, and is called by one thread at a time.
@@ -71,6 +88,10 @@ class Policy {
   /// Forgets residents, and appends them to `victims`, until their sizes cover `bytes` or none
   /// is left.
   virtual void evict(std::uint64_t bytes, double now, std::vector<Slot>& victims) = 0;
+
+  /// Forgets up to `most` residents that the sliding window has given up on, and appends them to
+  /// `victims`. Call it now and then, and again while it finds any. The clock may jump either way.
+  virtual void expire(double /*now*/, std::size_t /*most*/, std::vector<Slot>& /*victims*/) {}
 
   /// What it has learned, for `Options::learned` of a later run. Empty if it learns nothing.
   [[nodiscard]] virtual std::string learned() const { return {}; }

@@ -1,0 +1,1 @@
+tollgate_library(ring SOURCES ring.cpp scaling.cpp)
