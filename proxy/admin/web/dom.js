@@ -14,9 +14,9 @@ export function element(tag, attributes, ...children) {
 
 export const quiet = (...children) => element("p", {class: "quiet"}, children);
 
-/** Sets what is between backticks as code. */
+/** Sets what is in single quotes, such as a setting, as code. */
 export const prose = text =>
-  text.split("`").map((part, index) => index % 2 ? element("code", {}, part) : part);
+  text.split(/\B'([^']+)'\B/).map((part, index) => index % 2 ? element("code", {}, part) : part);
 
 /** A picture of a share that the text beside it also gives. */
 export const bar = (part, whole, kind) => element(

@@ -9,8 +9,9 @@ const compact = {notation: "compact", maximumSignificantDigits: 3};
 export function dollars(amount) {
   const size = Math.abs(amount);
   if (size < 0.0000005) return amount > 0 ? "<$0.000001" : "$0.00";
-  const places = Math.min(6, Math.max(2, 1 - Math.floor(Math.log10(size))));
-  return (amount < 0 ? "−$" : "$") + number(size, size >= 100_000 ? decimals(0) : decimals(places));
+  const magnitude = Math.floor(Math.log10(Number(size.toPrecision(2))));
+  const places = Math.min(6, Math.max(2, 1 - magnitude));
+  return (amount < 0 ? "−$" : "$") + number(size, decimals(size >= 100_000 ? 0 : places));
 }
 
 /** For an axis, whose steps are round. */

@@ -16,7 +16,7 @@ const describe = answer => [
   element("p", {}, element("b", {class: answer.stored ? "saved" : "spent"},
                            answer.stored ? "Stored: " : "Not stored: "),
           element("bdi", {}, answer.url)),
-  answer.explanation && element("p", {}, prose(answer.explanation)),
+  answer.reason !== "none" && element("p", {}, prose(answer.explanation)),
   answer.advice && element("p", {class: "advice"}, prose(answer.advice)),
   answer.copies.length > 0 &&
     table(["Copy", "Status", "Held", "Age"], answer.copies.map(describeCopy)),

@@ -4,12 +4,21 @@ import {bar, byId, element, prose, quiet, show, table} from "./dom.js";
 import {bytes, count, dollars, percent} from "./format.js";
 
 const domainsAtFirst = 8;
+const estimatesAtFirst = 6;
 // Dollars a byte: a tenth of a cent a GiB is below any list price.
 const nearlyFree = 0.001 / 2 ** 30;
 
 const host = name => element("bdi", {}, name === "(other)" ? "All other domains" : name);
 const note = (...children) => element("small", {}, children);
 const advice = text => text && element("p", {class: "advice"}, prose(text));
+
+/** A table whose later rows are behind a click. */
+const foldedTable = (headings, rows, shown) => [
+  table(headings, rows.slice(0, shown)),
+  rows.length > shown &&
+    element("details", {}, element("summary", {}, `${rows.length - shown} more`),
+            table(headings, rows.slice(shown))),
+];
 
 function showWelcome({proxy, all_time: allTime}) {
   const empty = allTime.requests === 0 && allTime.origin_requests === 0;
@@ -58,8 +67,8 @@ function causeDetails(cause) {
   const domains = cause.domains.map(domain => [host(domain.domain), ...cells(domain)]);
   return element(
     "details", {},
-    element("summary", {}, `${bytes(cause.fetched_bytes)} in `,
-            count(cause.origin_requests, "fetch", "fetches"),
+    element("summary", {}, bytes(cause.fetched_bytes),
+            cause.origin_requests > 0 && ` in ${count(cause.origin_requests, "fetch", "fetches")}`,
             domains.length > 0 && [", led by ", host(cause.domains[0].domain)]),
     reasons.length > 0 && table(["Reason", "Fetched", "Spent"], reasons),
     domains.length > 0 && table(["Domain", "Fetched", "Spent"], domains));
@@ -81,14 +90,10 @@ function showDomains({domains}) {
   const headings = ["Domain", "Spent", "Saved", "Byte hits"];
   const rows = domains.map(domain => [
     [host(domain.domain),
-     note([domain.provider, `${bytes(domain.fetched_bytes)} fetched`].filter(Boolean).join(" · "))],
+     note(`${bytes(domain.fetched_bytes)} fetched`, domain.provider && ` · ${domain.provider}`)],
     dollars(domain.spent_usd), dollars(domain.saved_usd), percent(domain.byte_hit_ratio)]);
-  const more = rows.splice(domainsAtFirst);
-  show(byId("domains"),
-       rows.length > 0 ? table(headings, rows) : quiet("No traffic this month."),
-       more.length > 0 &&
-         element("details", {}, element("summary", {}, `${more.length} more`),
-                 table(headings, more)));
+  show(byId("domains"), rows.length > 0 ? foldedTable(headings, rows, domainsAtFirst)
+    : quiet("No traffic this month."));
 }
 
 function showCache({cache}) {
@@ -122,11 +127,14 @@ function showWhatIf({what_if: whatIf}) {
     if (Math.abs(share) < 0.005) return saved > 0 && running.saved_usd <= 0 ? "more" : "same";
     return share > 0 ? element("b", {class: "saved"}, `+${percent(share)}`) : percent(share);
   };
-  const rows = whatIf.estimates.map(estimate => [
+  const sizes = whatIf.estimates.filter(({policy}) => policy === running.policy);
+  const policies = whatIf.estimates.filter(({policy}) => policy !== running.policy)
+    .sort((first, second) => second.saved_usd - first.saved_usd);
+  const rows = [...sizes, ...policies].map(estimate => [
     describeEstimate(estimate, running), `≈\u00a0${dollars(estimate.saved_usd)}`,
     estimate !== running && change(estimate)]);
   const sample = whatIf.sample_rate < 1 ? `a sample of ${percent(whatIf.sample_rate)} of` : "all";
-  show(byId("what-if"), table(["Set-up", "Would save", "Change"], rows),
+  show(byId("what-if"), foldedTable(["Set-up", "Would save", "Change"], rows, estimatesAtFirst),
        quiet(`Simulated on ${sample} objects, over ${count(whatIf.requests, "request")} since the `,
              "last start or resize. Compare the rows with each other, not with the totals."));
 }

@@ -6,7 +6,8 @@ const bucket = 10;
 const day = 86_400;
 
 const recent = report => report.recent;
-const days = report => report.days.map(totals => ({...totals, time: Date.parse(totals.day) / 1000}));
+const days = report =>
+  report.days.map(totals => ({...totals, time: Date.parse(totals.day) / 1000}));
 
 // A short history is shown in fewer slots, but at least `fewest`.
 export const periods = {
