@@ -1,3 +1,4 @@
+add_subdirectory(demo)
 add_subdirectory(replay)
 add_subdirectory(cli)
 

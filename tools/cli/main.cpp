@@ -22,6 +22,6 @@ int main(int count, char** arguments) {
   mallopt(M_ARENA_MAX, 1);  // NOLINT(concurrency-mt-unsafe): no other thread exists yet
   return run_command_line(
       {serve_command(), check_command(), replay_command(), trace_command(), train_command(),
-       ca_command(), stats_command(), lookup_command(), purge_command()},
+       ca_command(), stats_command(), lookup_command(), purge_command(), demo_command()},
       count, arguments);
 }

@@ -1,0 +1,3 @@
+tollgate_library(demo
+  SOURCES origin.cpp sites.cpp traffic.cpp
+  USES tollgate_server)
