@@ -2,7 +2,7 @@
 
 #include <compare>
 
-#include "policies/slots.h"
+#include "policies/slot_heap.h"
 
 namespace tollgate::policies {
 
@@ -13,80 +13,50 @@ class GreedyDual final : public Policy {
   GreedyDual(Merit merit, Ageing ageing) : merit_(merit), ageing_(ageing) {}
 
   void insert(Slot slot, const Use& use) override {
-    grow_to(residents_, slot) = {.size = use.size, .requests = 1};
-    heap_.emplace_back();
-    settle(heap_.size() - 1, rank(slot, use));
+    grow_to(sizes_, slot) = use.size;
+    grow_to(requests_, slot) = 1;
+    ranks_.push(slot, rank(slot, use));
   }
 
   void touch(Slot slot, const Use& use) override {
-    ++residents_[slot].requests;
-    settle(residents_[slot].place, rank(slot, use));
+    ++requests_[slot];
+    ranks_.change(slot, rank(slot, use));
   }
 
-  void erase(Slot slot) override {
-    const Rank last = heap_.back();
-    heap_.pop_back();
-    if (last.slot != slot) settle(residents_[slot].place, last);
-  }
+  void erase(Slot slot) override { ranks_.remove(slot); }
 
   void evict(std::uint64_t bytes, double /*now*/, std::vector<Slot>& victims) override {
-    for (std::uint64_t freed = 0; freed < bytes && !heap_.empty();) {
-      const Rank least = heap_.front();
-      erase(least.slot);
+    for (std::uint64_t freed = 0; freed < bytes && !ranks_.empty();) {
+      const auto [least, victim] = ranks_.least();
+      erase(victim);
       if (ageing_ == Ageing::dynamic) level_ = least.key;
-      freed += residents_[least.slot].size;
-      victims.push_back(least.slot);
+      freed += sizes_[victim];
+      victims.push_back(victim);
     }
   }
 
-  [[nodiscard]] std::size_t footprint() const override { return sizeof(Rank) + sizeof(Resident); }
+  [[nodiscard]] std::size_t footprint() const override {
+    return SlotHeap<Rank>::footprint + sizeof(std::uint64_t) + sizeof(float);
+  }
 
  private:
   struct Rank {
     double key = 0;
     std::uint64_t last_use = 0;
-    Slot slot = 0;
 
     auto operator<=>(const Rank&) const = default;
   };
 
-  struct Resident {
-    std::uint64_t size = 0;
-    /// Exact up to 16 million, where it stops rising.
-    float requests = 0;
-    std::uint32_t place = 0;
-  };
-
   Rank rank(Slot slot, const Use& use) {
-    return {
-        .key = level_ + merit_(residents_[slot].requests, use), .last_use = ++uses_, .slot = slot};
-  }
-
-  /// Puts `rank` into the heap, starting from the hole at `place`.
-  void settle(std::size_t place, const Rank& rank) {
-    for (; place > 0 && rank < heap_[(place - 1) / 2]; place = (place - 1) / 2) {
-      put(place, heap_[(place - 1) / 2]);
-    }
-    for (std::size_t child = (2 * place) + 1; child < heap_.size(); child = (2 * place) + 1) {
-      if (child + 1 < heap_.size() && heap_[child + 1] < heap_[child]) ++child;
-      if (rank < heap_[child]) break;
-      put(place, heap_[child]);
-      place = child;
-    }
-    put(place, rank);
-  }
-
-  void put(std::size_t place, const Rank& rank) {
-    heap_[place] = rank;
-    residents_[rank.slot].place = static_cast<std::uint32_t>(place);
+    return {.key = level_ + merit_(requests_[slot], use), .last_use = ++uses_};
   }
 
   Merit merit_;
   Ageing ageing_;
-  /// A binary heap of our own: Boost's mutable heaps allocate a list node for each element, which
-  /// more than doubles the state.
-  std::vector<Rank> heap_;
-  std::vector<Resident> residents_;
+  SlotHeap<Rank> ranks_;
+  std::vector<std::uint64_t> sizes_;
+  /// Exact up to 16 million, where they stop rising.
+  std::vector<float> requests_;
   double level_ = 0;
   std::uint64_t uses_ = 0;
 };

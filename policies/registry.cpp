@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "policies/expiring.h"
 #include "policies/gdsf.h"
 #include "policies/gdsf_cost.h"
 #include "policies/icloud.h"
@@ -12,6 +13,7 @@
 #include "policies/random_choice.h"
 #include "policies/s3fifo.h"
 #include "policies/sieve.h"
+#include "policies/window.h"
 
 namespace tollgate::policies {
 
@@ -20,6 +22,7 @@ namespace {
 struct Registration {
   std::string_view name;
   std::unique_ptr<Policy> (*make)(const Options&);
+  bool expires_by_itself = false;
 };
 
 constexpr auto registry = std::to_array<Registration>({
@@ -31,6 +34,7 @@ constexpr auto registry = std::to_array<Registration>({
     {"s3fifo", make_s3fifo},
     {"sieve", make_sieve},
     {"random", make_random_choice},
+    {"window", make_window, true},
     {"icloud", make_icloud},
     {"payback", make_payback},
 });
@@ -46,7 +50,9 @@ std::vector<std::string_view> policy_names() {
 
 std::unique_ptr<Policy> make_policy(std::string_view name, const Options& options) {
   for (const Registration& entry : registry) {
-    if (entry.name == name) return entry.make(options);
+    if (entry.name != name) continue;
+    if (!options.expires || entry.expires_by_itself) return entry.make(options);
+    return make_expiring(entry.make(options), options.sliding_window);
   }
   return nullptr;
 }

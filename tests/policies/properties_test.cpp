@@ -17,8 +17,9 @@ using Script = std::vector<std::uint16_t>;
 /// Plays a script against a policy, checking the contract at each eviction.
 class Player {
  public:
-  Player(std::string_view name, double price_scale, std::size_t window)
-      : policy_(make_policy(name, {.window = window})), price_scale_(price_scale) {}
+  Player(std::string_view name, double price_scale, std::size_t window, bool expires = false)
+      : policy_(make_policy(name, {.window = window, .expires = expires})),
+        price_scale_(price_scale) {}
 
   /// Returns the keys that were evicted, in order.
   std::vector<std::uint64_t> play(const Script& script) {
@@ -86,6 +87,14 @@ TEST_CASE("a policy evicts residents only, and just enough, whatever the currenc
   for (const std::string_view name : policy_names()) {
     CHECK(rc::check(std::string(name), [name](const Script& script) {
       RC_ASSERT(Player(name, 1, 4).play(script) == Player(name, 1024, 4).play(script));
+    }));
+  }
+}
+
+TEST_CASE("adding expiry to a policy does not change what it evicts") {
+  for (const std::string_view name : policy_names()) {
+    CHECK(rc::check(std::string(name), [name](const Script& script) {
+      RC_ASSERT(Player(name, 1, 4, true).play(script) == Player(name, 1, 4).play(script));
     }));
   }
 }
