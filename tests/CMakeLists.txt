@@ -13,9 +13,10 @@ add_executable(tollgate-unit-tests
   proxy/http_test.cpp
   proxy/net_test.cpp
   proxy/ring_test.cpp
-  proxy/rules_test.cpp)
+  proxy/rules_test.cpp
+  proxy/whatif_test.cpp)
 target_link_libraries(tollgate-unit-tests PRIVATE
-  tollgate_replay tollgate_ring Catch2::Catch2 rapidcheck)
+  tollgate_replay tollgate_ring tollgate_whatif Catch2::Catch2 rapidcheck)
 target_compile_definitions(tollgate-unit-tests PRIVATE CATCH_CONFIG_FAST_COMPILE)
 add_test(NAME unit COMMAND tollgate-unit-tests)
 set_tests_properties(unit PROPERTIES ENVIRONMENT "RC_PARAMS=seed=20260101 max_success=200")

@@ -4,3 +4,9 @@ add_subdirectory(cli)
 
 add_executable(tollgate-policy-speed EXCLUDE_FROM_ALL bench/policy_speed.cpp)
 target_link_libraries(tollgate-policy-speed PRIVATE tollgate_conf)
+
+add_executable(tollgate-what-if-error EXCLUDE_FROM_ALL bench/what_if_error.cpp)
+target_link_libraries(tollgate-what-if-error PRIVATE tollgate_replay tollgate_whatif)
+
+add_executable(tollgate-what-if-speed EXCLUDE_FROM_ALL bench/what_if_speed.cpp)
+target_link_libraries(tollgate-what-if-speed PRIVATE tollgate_whatif)

@@ -7,15 +7,19 @@ namespace tollgate::whatif {
 namespace {
 
 constexpr double lowering = 0.8;
+/// A cell's chance grows from this many times the mean size. Less would sharpen the ratios of bytes
+/// and cost, and blur that of hits.
+constexpr double large_from = 3;
 /// The budget of time, in reads of a cell by all shadows. A burst does not lower the rate.
-constexpr double reads_per_second = 3000;
-constexpr double most_credit = 300'000;
+constexpr double reads_per_second = 1500;
+constexpr double most_credit = 100'000;
 /// How long a lower rate is given to show that it is low enough.
-constexpr double credit_after_lowering = 3000;
+constexpr double credit_after_lowering = 1500;
 /// A longer transfer is simulated in parts, between which the rate can fall.
 constexpr std::size_t most_reads_at_once = 256;
-/// A cell takes several times the memory of a piece.
-constexpr std::size_t pieces_per_cell = 4;
+/// Neither the table of cells nor any one shadow may have more than this share of the pieces,
+/// since arrays keep the largest size that they ever had.
+constexpr std::size_t fair_share_divisor = 4;
 
 double share_saved(double savable, double lost, double whole) {
   return whole > 0 ? std::clamp((savable - lost) / whole, 0.0, 1.0) : 0;
@@ -35,18 +39,23 @@ Estimator::Estimator(Options options) : options_(std::move(options)), credit_(mo
 void Estimator::add_shadow(std::string_view policy, double size_factor) {
   const auto capacity = static_cast<std::uint64_t>(
       std::min(static_cast<double>(options_.capacity) * size_factor, 0x1p63));
-  shadows_.push_back(
-      {.label = {.policy = std::string(policy),
-                 .size_factor = size_factor,
-                 .capacity_bytes = capacity},
-       .cache = ShadowCache(policies::make_policy(policy, options_.policy_options),
-                            {.capacity = capacity, .overhead = options_.overhead}, cells_),
-       .lost = {}});
+  shadows_.push_back({.label = {.policy = std::string(policy),
+                                .size_factor = size_factor,
+                                .capacity_bytes = capacity},
+                      .cache = ShadowCache(policies::make_policy(policy, options_.policy_options),
+                                           {.capacity = capacity,
+                                            .block = std::max<std::uint64_t>(options_.block, 1),
+                                            .overhead = options_.overhead},
+                                           cells_),
+                      .lost = {}});
 }
 
 void Estimator::request(const Sighting& sighting, std::uint32_t requests) {
+  // A cell's size follows from its version.
+  const std::uint64_t version =
+      sighting.version ^ policies::scramble((2 * sighting.length) + (sighting.divisible ? 1 : 0));
   const Cell* known = cells_.any_of(sighting.object);
-  if (known != nullptr && known->version != sighting.version) forget(sighting.object);
+  if (known != nullptr && known->version != version) forget(sighting.object);
 
   for (std::uint64_t index = first_cell(sighting); index <= last_cell(sighting); ++index) {
     const std::uint64_t size = size_of_cell(sighting, index);
@@ -55,7 +64,7 @@ void Estimator::request(const Sighting& sighting, std::uint32_t requests) {
     const std::uint64_t start = index * cell_bytes;
     reads_.push_back({.cell = cells_.hold({.object = sighting.object,
                                            .index = index,
-                                           .version = sighting.version,
+                                           .version = version,
                                            .size = size,
                                            .weight = weight}),
                       .begin = std::max(sighting.begin, start) - start,
@@ -69,7 +78,7 @@ void Estimator::request(const Sighting& sighting, std::uint32_t requests) {
 
 void Estimator::simulate(const Sighting& sighting, std::uint32_t requests) {
   for (Shadow& shadow : shadows_) {
-    shadow.lost.add(shadow.cache.request(sighting, reads_));
+    shadow.lost.add(shadow.cache.request(sighting, reads_), std::min(requests, 1U));
     // The rest of a run fares as its second request does.
     if (requests > 1) shadow.lost.add(shadow.cache.request(sighting, reads_), requests - 1);
   }
@@ -89,8 +98,12 @@ void Estimator::erase(CellId cell) {
 
 bool Estimator::is_too_large() const {
   std::size_t pieces = 0;
-  for (const Shadow& shadow : shadows_) pieces += shadow.cache.pieces();
-  return pieces > options_.most_pieces || cells_.size() * pieces_per_cell > options_.most_pieces;
+  std::size_t largest = cells_.size();
+  for (const Shadow& shadow : shadows_) {
+    pieces += shadow.cache.pieces();
+    largest = std::max(largest, shadow.cache.pieces());
+  }
+  return std::max(pieces, largest * fair_share_divisor) > options_.most_pieces;
 }
 
 bool Estimator::spend(std::size_t reads, double now) {
@@ -107,7 +120,8 @@ bool Estimator::spend(std::size_t reads, double now) {
 void Estimator::lower_rate() {
   sampling_.rate *= lowering;
   const double mean_size = std::max(recent_bytes_ / recent_cells_, 1.0);
-  sampling_.chance_per_byte = std::min(sampling_.chance_per_byte, sampling_.rate / mean_size);
+  sampling_.chance_per_byte =
+      std::min(sampling_.chance_per_byte, sampling_.rate / (large_from * mean_size));
   recent_cells_ *= lowering;
   recent_bytes_ *= lowering;
 

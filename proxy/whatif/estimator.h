@@ -15,10 +15,12 @@ struct Options {
   policies::Options policy_options;
   /// Of the tier that the policy governs.
   std::uint64_t capacity = 0;
-  /// What that tier typically charges for an object or a piece, beyond the bytes of its body.
+  /// That tier rounds each object or piece up to a multiple of `block`, and typically charges
+  /// `overhead` bytes more for its head and bookkeeping.
+  std::uint64_t block = 1;
   std::uint64_t overhead = 0;
   /// The most pieces in all shadows together. This bounds the memory.
-  std::size_t most_pieces = 100'000;
+  std::size_t most_pieces = 60'000;
 };
 
 struct Estimate {
@@ -49,7 +51,7 @@ class Estimator {
   Estimator& operator=(const Estimator&) = delete;
   ~Estimator() = default;
 
-  /// The sighting stands for this many like it in a row.
+  /// The sighting stands for this many like it in a row. With 0, it is simulated and not counted.
   void request(const Sighting& sighting, std::uint32_t requests);
   void forget(std::uint64_t object);
 

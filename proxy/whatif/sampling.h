@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 
+#include "policies/random.h"
 #include "proxy/whatif/sighting.h"
 
 namespace tollgate::whatif {
@@ -24,13 +25,7 @@ inline std::uint64_t size_of_cell(const Sighting& sighting, std::uint64_t index)
   return std::min(cell_bytes, sighting.length - (index * cell_bytes));
 }
 
-/// The finalizer of SplitMix64.
-inline std::uint64_t mix(std::uint64_t value) {
-  value = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9;
-  value = (value ^ (value >> 27)) * 0x94d049bb133111eb;
-  return value ^ (value >> 31);
-}
-
+/// As `store::Appraisal` names a piece.
 inline std::uint64_t key_of(std::uint64_t object, std::uint64_t offset) {
   return object + (offset * 0x9e3779b97f4a7c15);
 }
@@ -47,7 +42,15 @@ struct Sampling {
   }
 
   [[nodiscard]] bool takes(std::uint64_t object, std::uint64_t index, std::uint64_t size) const {
-    return static_cast<double>(mix(key_of(object, index + 1)) >> 11) * 0x1p-53 < chance(size);
+    return static_cast<double>(policies::scramble(key_of(object, index + 1)) >> 11) * 0x1p-53 <
+           chance(size);
+  }
+
+  [[nodiscard]] bool takes_any(const Sighting& sighting) const {
+    for (std::uint64_t index = first_cell(sighting); index <= last_cell(sighting); ++index) {
+      if (takes(sighting.object, index, size_of_cell(sighting, index))) return true;
+    }
+    return false;
   }
 };
 

@@ -71,17 +71,18 @@ Read ShadowCache::extent_of(const Piece& piece) {
           .end = piece.end == 0 ? (*cells_)[piece.cell].size : piece.end};
 }
 
+std::uint64_t ShadowCache::size_of(const Read& extent) const {
+  const std::uint64_t blocks = (extent.end - extent.begin + space_.block - 1) / space_.block;
+  return std::max<std::uint64_t>((blocks * space_.block) + space_.overhead, 1);
+}
+
 double ShadowCache::weighted_size_of(const Piece& piece) {
-  const Read extent = extent_of(piece);
-  const std::uint64_t size =
-      std::max<std::uint64_t>(extent.end - extent.begin + space_.overhead, 1);
-  return static_cast<double>(size) * (*cells_)[piece.cell].weight;
+  return static_cast<double>(size_of(extent_of(piece))) * (*cells_)[piece.cell].weight;
 }
 
 policies::Use ShadowCache::use_of(const Sighting& sighting, const Read& extent,
                                   std::uint64_t wanted) {
-  const std::uint64_t size =
-      std::max<std::uint64_t>(extent.end - extent.begin + space_.overhead, 1);
+  const std::uint64_t size = size_of(extent);
   const std::uint64_t offset = ((*cells_)[extent.cell].index * cell_bytes) + extent.begin;
   return {.key = key_of(sighting.object, offset),
           .origin = sighting.origin,
@@ -126,10 +127,10 @@ void ShadowCache::store(const Sighting& sighting, const Read& gap, bool may_evic
   for (Slot slot = first_of(gap.cell); slot != none; slot = pieces_[slot].next) ++siblings;
   if (siblings >= most_pieces_of_cell) return;
 
-  Piece piece{.cell = gap.cell,
-              .begin = static_cast<std::uint32_t>(gap.begin),
-              .end = sighting.divisible ? static_cast<std::uint32_t>(gap.end) : 0,
-              .expiry = sighting.expiry};
+  const Piece piece{.cell = gap.cell,
+                    .begin = static_cast<std::uint32_t>(gap.begin),
+                    .end = sighting.divisible ? static_cast<std::uint32_t>(gap.end) : 0,
+                    .expiry = sighting.expiry};
   const policies::Use use = use_of(sighting, gap, gap.end - gap.begin);
   const double size = weighted_size_of(piece);
   const auto capacity = static_cast<double>(space_.capacity);

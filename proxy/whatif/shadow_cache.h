@@ -23,6 +23,7 @@ class ShadowCache {
  public:
   struct Space {
     std::uint64_t capacity = 0;
+    std::uint64_t block = 1;
     std::uint64_t overhead = 0;
   };
 
@@ -61,6 +62,7 @@ class ShadowCache {
 
   policies::Slot& first_of(CellId cell);
   Read extent_of(const Piece& piece);
+  [[nodiscard]] std::uint64_t size_of(const Read& extent) const;
   double weighted_size_of(const Piece& piece);
   policies::Use use_of(const Sighting& sighting, const Read& extent, std::uint64_t wanted);
 

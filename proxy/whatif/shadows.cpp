@@ -13,8 +13,8 @@ constexpr std::size_t least_events_in_lane = 128;
 
 Shadows::Shadows(Options options, std::size_t lanes) : options_(std::move(options)) {
   for (std::size_t lane = 0; lane < lanes; ++lane) {
-    lanes_.push_back(
-        std::make_unique<Lane>(std::max(events_in_all_lanes / lanes, least_events_in_lane)));
+    lanes_.push_back(std::make_unique<Lane>(
+        std::max(events_in_all_lanes / lanes, least_events_in_lane), versions_));
   }
   thread_ = std::thread([this] { run(); });
 }
@@ -28,23 +28,14 @@ Shadows::~Shadows() {
 void Shadows::note(std::size_t lane, const Sighting& sighting) {
   if (sighting.end > sighting.length || sighting.begin > sighting.end) return;
   if (sighting.bytes() == 0 && sighting.length > 0) return;
-  Lane& own = *lanes_[lane];
-  if (!own.count(sighting) || sighting.always_fetches()) return;
-
   const Sampling sampling{.rate = rate_.load(std::memory_order_relaxed),
                           .chance_per_byte = chance_per_byte_.load(std::memory_order_relaxed)};
-  for (std::uint64_t index = first_cell(sighting); index <= last_cell(sighting); ++index) {
-    if (!sampling.takes(sighting.object, index, size_of_cell(sighting, index))) continue;
-    if (const std::uint32_t requests = own.thin(sighting); requests > 0)
-      push(own, sighting, requests);
-    return;
-  }
+  if (const auto requests = lanes_[lane]->count(sighting, sampling))
+    push(lane, {.requests = *requests, .sighting = sighting});
 }
 
 void Shadows::forget(std::size_t lane, std::uint64_t object) {
-  Sighting sighting;
-  sighting.object = object;
-  push(*lanes_[lane], sighting, 0);
+  push(lane, {.forgets = true, .sighting = {.object = object}});
 }
 
 void Shadows::restart(Options options) {
@@ -52,7 +43,7 @@ void Shadows::restart(Options options) {
   options_ = std::move(options);
   estimator_.reset();
   publish({});
-  for (const auto& lane : lanes_) lane->drain(batch_);
+  gather();
   batch_.clear();
   at_restart_ = totals();
 }
@@ -68,9 +59,9 @@ Report Shadows::report() {
   return estimator_->report(since);
 }
 
-void Shadows::push(Lane& lane, const Sighting& sighting, std::uint32_t requests) {
-  const std::uint64_t number = events_.fetch_add(1, std::memory_order_relaxed);
-  if (lane.push({.number = number, .requests = requests, .sighting = sighting})) wake();
+void Shadows::push(std::size_t lane, Event event) {
+  event.number = events_++;
+  if (lanes_[lane]->push(event)) wake();
 }
 
 void Shadows::wake() {
@@ -88,12 +79,18 @@ void Shadows::run() {
   }
 }
 
+void Shadows::gather() {
+  // One end for all lanes, or a later event could overtake one in a lane that was just drained.
+  const std::uint64_t end = events_;
+  for (const auto& lane : lanes_) lane->drain(end, batch_);
+  std::ranges::sort(batch_, {}, &Event::number);
+}
+
 void Shadows::catch_up() {
   if (!estimator_) estimator_ = std::make_unique<Estimator>(options_);
-  for (const auto& lane : lanes_) lane->drain(batch_);
-  std::ranges::sort(batch_, {}, &Event::number);
+  gather();
   for (const Event& event : batch_) {
-    if (event.requests == 0) {
+    if (event.forgets) {
       estimator_->forget(event.sighting.object);
     } else {
       estimator_->request(event.sighting, event.requests);

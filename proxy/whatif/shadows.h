@@ -32,14 +32,16 @@ class Shadows {
   Report report();
 
  private:
-  void push(Lane& lane, const Sighting& sighting, std::uint32_t requests);
+  void push(std::size_t lane, Event event);
   void wake();
   void run();
   /// These need the lock.
+  void gather();
   void catch_up();
   void publish(const Sampling& sampling);
   [[nodiscard]] Totals totals() const;
 
+  Versions versions_;
   std::vector<std::unique_ptr<Lane>> lanes_;
   /// The workers' copy of the sampling. It may lag, and then lets through more than is needed.
   std::atomic<double> rate_ = 1;
