@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cassert>
 #include <functional>
+#include <iterator>
 #include <limits>
 #include <set>
 #include <stdexcept>
@@ -60,21 +61,18 @@ std::vector<std::string> Ring::nodes() const {
 
 void Ring::assign(const Arc& arc, const std::string& node) {
   assert(arc.first <= arc.last);
-  // Built aside, since `node` may be a name in one of the buckets.
-  std::vector<Bucket> rebuilt;
-  rebuilt.reserve(buckets_.size() + 2);
-  const auto extend = [&rebuilt](std::uint64_t last, const std::string& name) {
-    if (rebuilt.empty() || rebuilt.back().node != name) rebuilt.push_back({last, name});
-    rebuilt.back().last = last;
-  };
-  std::uint64_t first = 0;
-  for (const Bucket& bucket : buckets_) {
-    if (first < arc.first) extend(std::min(bucket.last, arc.first - 1), bucket.node);
-    if (first <= arc.last && arc.last <= bucket.last) extend(arc.last, node);
-    if (bucket.last > arc.last) extend(bucket.last, bucket.node);
-    first = bucket.last + 1;
-  }
-  buckets_ = std::move(rebuilt);
+  // Made first, since `node` may be a name in one of the buckets.
+  Bucket added{.last = arc.last, .node = node};
+  auto begin = std::ranges::lower_bound(buckets_, arc.first, {}, &Bucket::last);
+  const std::uint64_t first = begin == buckets_.begin() ? 0 : std::prev(begin)->last + 1;
+  if (first < arc.first) begin = std::next(buckets_.insert(begin, {arc.first - 1, begin->node}));
+  const auto end = std::ranges::upper_bound(buckets_, arc.last, {}, &Bucket::last);
+  auto at = buckets_.insert(buckets_.erase(begin, end), std::move(added));
+
+  while (std::next(at) != buckets_.end() && std::next(at)->node == at->node)
+    at = buckets_.erase(at);
+  while (at != buckets_.begin() && std::prev(at)->node == at->node)
+    at = buckets_.erase(std::prev(at));
 }
 
 }  // namespace tollgate::cluster
