@@ -1,5 +1,6 @@
 add_subdirectory(demo)
 add_subdirectory(replay)
+add_subdirectory(simulation)
 add_subdirectory(cli)
 
 add_executable(tollgate-policy-speed EXCLUDE_FROM_ALL bench/policy_speed.cpp)
