@@ -6,6 +6,7 @@
 #include <sched.h>
 
 #include "conf/addresses.h"
+#include "conf/cluster.h"
 #include "conf/origin_rules.h"
 #include "conf/prices.h"
 #include "policies/forecaster.h"
@@ -120,6 +121,7 @@ class Reader {
         {"access_log", [&](Value value) { read_access_log(value); }},
         {"json_log", [&](Value value) { read_json_log(value); }},
         {"cache", [&](Value value) { read_cache(value); }},
+        {"cluster", [&](Value value) { read_membership(value); }},
         {"providers", [&](Value value) { read_providers(value, prices); }},
         {"default_price",
          [&](Value value) { prices.set_default(read_price(value, prices, "default")); }},
@@ -224,6 +226,11 @@ class Reader {
     server_.admin_token = value.attempt([&line] { return parse_token(line); });
   }
 
+  void read_membership(Value table) {
+    server_.cluster = read_cluster(table, absolute(*config_.file).parent_path(), config_.warnings);
+    server_.cache.policy_options.expires = server_.cluster->scaling.has_value();
+  }
+
   void read_workers(Value value) {
     if (http::equals_ignoring_case(value.text(), "auto")) return;
     server_.workers = value.as(parse_count, 1, most_workers);
@@ -297,6 +304,8 @@ class Reader {
            if (http::equals_ignoring_case(value.text(), "forecast")) return;
            cache.policy_options.window = value.as(parse_count, 0, widest_window);
          }},
+        {"sliding_window",
+         [&](Value value) { cache.policy_options.sliding_window = read_sliding_window(value); }},
         {"weights",
          [&](Value value) {
            const std::filesystem::path file = value.path();

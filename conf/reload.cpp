@@ -20,6 +20,8 @@ std::vector<std::string_view> keep_until_restart(const Config& running, Config& 
   keep("admin", running.admin, next.admin);
   keep("workers", old.workers, wanted.workers);
   keep("dns_servers", old.origin.dns_servers, wanted.origin.dns_servers);
+  keep("cluster", old.cluster, wanted.cluster);
+  wanted.cache.policy_options.expires = old.cache.policy_options.expires;
   keep("state_dir", running.state_dir, next.state_dir);
   place_state(next);
   if ((old.cache.disk == 0) != (wanted.cache.disk == 0)) {

@@ -11,7 +11,7 @@ constexpr std::size_t most_connections = 64;
 Page answer(const Route& route, const Call& call) {
   try {
     return route.handler(call);
-  } catch (const std::runtime_error& error) {
+  } catch (const std::exception& error) {
     return Page::error(500, error.what());
   }
 }
@@ -19,7 +19,7 @@ Page answer(const Route& route, const Call& call) {
 class AdminResponder final : public server::Responder {
  public:
   AdminResponder(net::EventLoop& loop, server::Channel& channel, server::Server& proxy,
-                 Errands& errands)
+                 net::Errands& errands)
       : Responder(loop), channel_(channel), proxy_(proxy), errands_(errands), done_(loop, [this] {
           send(*result_);
         }) {}
@@ -75,7 +75,7 @@ class AdminResponder final : public server::Responder {
 
   server::Channel& channel_;
   server::Server& proxy_;
-  Errands& errands_;
+  net::Errands& errands_;
   net::Alarm done_;
   std::shared_ptr<Page> result_;
   std::string_view allowed_;

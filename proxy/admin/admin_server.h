@@ -1,6 +1,6 @@
 #pragma once
 
-#include "proxy/admin/errands.h"
+#include "proxy/net/errands.h"
 #include "proxy/server/server.h"
 #include "proxy/server/side_server.h"
 
@@ -12,7 +12,8 @@ class AdminServer {
   AdminServer(std::vector<net::Descriptor> sockets, server::Server& proxy);
 
  private:
-  Errands errands_;
+  /// Two, so that a long purge does not freeze the dashboard.
+  net::Errands errands_{2};
   server::SideServer server_;
 };
 

@@ -11,10 +11,11 @@ constexpr Cause in_tunnel{"tunnelled", "Tunnelled",
                           "clients trust the CA."};
 constexpr Cause not_cacheable{
     "not-cacheable", "Not cacheable",
-    "Set 'store' for a host that is an object store, or 'lifetime' for one that states none."};
-constexpr Cause out_of_room{
-    "evicted", "Evicted",
-    "Raise 'cache.disk', or try another 'cache.policy'. The estimates show what that would save."};
+    "Set 'store' for a host that is an object store, or 'lifetime' for one that states none. What "
+    "an origin marks no-store or private stays so."};
+constexpr Cause out_of_room{"evicted", "Evicted",
+                            "Raise 'cache.disk' (with no disk, 'cache.memory'), or try another "
+                            "'cache.policy'. The estimates show what that would save."};
 constexpr Cause first_fetch{
     "first-fetch", "First fetch",
     "No setting avoids a first fetch. The more clients share this proxy, the more reads repay it."};
@@ -59,7 +60,7 @@ std::string_view advice_for(rules::Reason reason) {
     case tunnelled: return "Set 'intercept: true' in the host's rule.";
     case evicted:
     case not_worth_it:
-    case too_large: return "Raise 'cache.disk'.";
+    case too_large: return "Raise 'cache.disk' or, with no disk, 'cache.memory'.";
     case no_room: return "Raise 'cache.memory'.";
     case disk_failure:
     case disk_behind: return "Put 'state_dir' on a faster disk, or one with more room.";
@@ -67,6 +68,7 @@ std::string_view advice_for(rules::Reason reason) {
     case no_freshness:
     case stale: return "Set 'lifetime' in the host's rule.";
     case cache_off: return "Remove 'cache: off' from the host's rule.";
+    case owner_down: return "See 'tollgate cluster status'.";
     case host_forbidden: return "Remove 'deny' from the host's rule.";
     case signature_forbids: return "Have the client use a SAS or a bearer token.";
     case kms: return "Set 'cache_kms: true' in the host's rule.";

@@ -2,7 +2,6 @@
 
 #include <nlohmann/json.hpp>
 
-#include "cost/host_pattern.h"
 #include "proxy/admin/advice.h"
 #include "proxy/admin/routes.h"
 
@@ -12,6 +11,9 @@ namespace {
 
 using Json = nlohmann::ordered_json;
 using rules::Reason;
+
+/// So that it can be sent to other nodes in a request's head.
+constexpr std::size_t longest_prefix = 4096;
 
 Page not_a_url() {
   return Page::error(400, "give a whole URL, such as https://data.example.com/a");
@@ -29,10 +31,10 @@ rules::Query query_for(http::Url url, const rules::OriginRule& rule) {
 }
 
 Reason why_not_stored(const rules::Query& query, const rules::OriginRule& rule,
-                      const origin::FetchHistory& history) {
+                      std::optional<Reason> outcome) {
   if (rule.deny) return Reason::host_forbidden;
   if (query.bypass != Reason::none) return query.bypass;
-  if (const auto outcome = history.outcome(query.hash)) {
+  if (outcome) {
     return *outcome == Reason::none ? Reason::evicted : *outcome;
   }
   return query.url.secure && !rule.intercept ? Reason::tunnelled : Reason::uri_miss;
@@ -47,11 +49,22 @@ Json describe_copy(const store::Copy& copy, net::Time now) {
           {"age_seconds", copy.terms.freshness.age(now).count()}};
 }
 
-Page purged(std::uint64_t count) {
-  return Page::of({{"purged", count}});
+Page carry_out(server::Commons& commons, const rules::Purge& purge) {
+  if (!commons.cluster) return Page::of({{"purged", commons.store.purge(purge)}});
+  const auto [count, unreached] = commons.cluster->herald().purge(purge);
+  Json answer = {{"purged", count}};
+  if (!unreached.empty()) answer["unreached"] = unreached;
+  return Page::of(answer);
 }
 
-Page purge_domain(store::Store& store, std::string pattern) {
+cluster::Node::Finding find(server::Commons& commons, const rules::Query& query) {
+  if (query.bypass != Reason::none) return {};
+  if (commons.cluster) return commons.cluster->inspect(query.key);
+  return {.copies = commons.store.inspect(query.key),
+          .outcome = commons.history->outcome(query.hash)};
+}
+
+Page purge_domain(server::Commons& commons, std::string pattern) {
   std::string probe = pattern = http::to_lower(pattern);
   std::ranges::replace(probe, '*', 'x');
   if (const auto address = net::IpAddress::parse(pattern)) {
@@ -62,10 +75,7 @@ Page purge_domain(store::Store& store, std::string pattern) {
         "give a host name with no scheme, port or path, such as data.example.com or *.example.com");
   }
   if (pattern.ends_with('.')) pattern.pop_back();
-  return purged(store.purge_if([&pattern](std::string_view key) {
-    const auto url = http::Url::parse(key);
-    return url && cost::host_matches(pattern, url->endpoint.host);
-  }));
+  return carry_out(commons, {rules::Purge::Kind::domain, pattern});
 }
 
 }  // namespace
@@ -79,15 +89,13 @@ Page look_up(const Call& call) {
   const rules::OriginRule& rule = options->origins.rule_for(url->endpoint.host);
   const rules::Query query = query_for(std::move(*url), rule);
 
+  const cluster::Node::Finding found = find(commons, query);
   Json copies = Json::array();
-  if (query.bypass == Reason::none) {
-    for (const store::Copy& copy : commons.store.inspect(query.key)) {
-      copies.push_back(describe_copy(copy, commons.clock.now()));
-    }
-  }
-  const Reason reason =
-      copies.empty() ? why_not_stored(query, rule, *commons.history) : Reason::none;
+  for (const store::Copy& copy : found.copies)
+    copies.push_back(describe_copy(copy, commons.clock.now()));
+  const Reason reason = copies.empty() ? why_not_stored(query, rule, found.outcome) : Reason::none;
   return Page::of({{"url", query.url.to_string()},
+                   {"node", found.owner.empty() ? Json() : Json(found.owner)},
                    {"stored", !copies.empty()},
                    {"reason", rules::describe(reason).name},
                    {"explanation", rules::describe(reason).explanation},
@@ -96,31 +104,32 @@ Page look_up(const Call& call) {
 }
 
 Page purge(const Call& call) {
-  store::Store& store = call.proxy.commons().store;
+  server::Commons& commons = call.proxy.commons();
   const std::vector<http::Parameter> parameters = http::parameters_of(call.request.target);
   if (parameters.size() != 1 ||
       !http::is_one_of(parameters.front().name, {"url", "prefix", "domain"})) {
     return Page::error(400,
                        "give exactly one of url, prefix and domain in the query, percent-encoded");
   }
-  if (store.usage().loading) return still_loading();
+  if (commons.store.usage().loading) return still_loading();
   const std::string kind = http::to_lower(parameters.front().name);
   std::string value = http::percent_decode(parameters.front().value);
-  if (kind == "domain") return purge_domain(store, std::move(value));
+  if (kind == "domain") return purge_domain(commons, std::move(value));
 
   auto url = http::Url::parse(value);
   if (!url) return not_a_url();
   if (kind == "url") {
     const std::shared_ptr<const server::Options> options = call.proxy.options();
     const rules::OriginRule& rule = options->origins.rule_for(url->endpoint.host);
-    return purged(store.purge(query_for(std::move(*url), rule).key));
+    return carry_out(commons, {rules::Purge::Kind::key, query_for(std::move(*url), rule).key});
   }
   if (url->has_query() && !url->path.ends_with('?')) {
     return Page::error(400,
                        "queries are not stored readably, so end the prefix at the ? or before it");
   }
-  return purged(store.purge_if(
-      [prefix = url->to_string()](std::string_view key) { return key.starts_with(prefix); }));
+  if (url->path.size() > longest_prefix)
+    return Page::error(400, "a prefix is limited to 4,096 bytes");
+  return carry_out(commons, {rules::Purge::Kind::prefix, url->to_string()});
 }
 
 }  // namespace tollgate::admin

@@ -4,6 +4,7 @@
 
 #include "proxy/admin/advice.h"
 #include "proxy/admin/routes.h"
+#include "proxy/cluster/status.h"
 
 namespace tollgate::admin {
 
@@ -101,11 +102,55 @@ Json estimates_of(const whatif::Report& report) {
       {"sample_rate", report.sample_rate}, {"requests", report.requests}, {"estimates", estimates}};
 }
 
+Json cluster_of(const server::Commons& commons) {
+  if (!commons.cluster) return nullptr;
+  const cluster::Options& options = commons.cluster->options();
+  Json json = {{"name", options.name}};
+  try {
+    json = to_json(options, cluster::Status::read(options, commons.clock.now()));
+  } catch (const std::runtime_error& error) {
+    json["error"] = error.what();
+  }
+  json["node"] = options.node;
+  return json;
+}
+
 std::int64_t seconds_of(net::Time time) {
   return std::chrono::floor<std::chrono::seconds>(time).time_since_epoch().count();
 }
 
 }  // namespace
+
+Json to_json(const cluster::Options& options, const cluster::Status& status) {
+  const cluster::State& state = status.state;
+  Json move;
+  if (state.layout && state.layout->move) {
+    const cluster::Transit& transit = *state.layout->move;
+    move = {{"from", transit.from},
+            {"to", transit.to},
+            {"phase", transit.settling ? "settling" : "copying"}};
+  }
+  Json nodes = Json::array();
+  for (const cluster::Status::Node& node : status.nodes) {
+    nodes.push_back({{"name", node.name},
+                     {"address", node.address},
+                     {"state", node.state},
+                     {"share", node.share},
+                     {"used_bytes", node.report.used},
+                     {"capacity_bytes", node.report.size},
+                     {"objects", node.report.objects},
+                     {"acquired", node.acquired}});
+  }
+  return {{"name", options.name},
+          {"controller", state.controller ? Json(state.controller->text) : Json()},
+          {"version", state.layout ? state.layout->version : 0},
+          {"settled", status.settled},
+          {"move", move},
+          {"nodes", nodes},
+          {"today", to_json(status.today)},
+          {"month", to_json(status.month)},
+          {"all_time", to_json(status.all_time)}};
+}
 
 Page dashboard_figures(const Call& call) {
   server::Commons& commons = call.proxy.commons();
@@ -142,6 +187,7 @@ Page dashboard_figures(const Call& call) {
                    {"domains", domains_of(lines)},
                    {"causes", causes_of(lines)},
                    {"cache", cache_of(call.proxy)},
+                   {"cluster", cluster_of(commons)},
                    {"what_if", estimates_of(commons.shadows.report())}});
 }
 

@@ -21,6 +21,7 @@ struct Figure {
 std::vector<Figure> figures(server::Server& server, const metrics::Counters& counters) {
   const store::Usage cache = server.commons().store.usage();
   const ledger::Tally all_time = server.commons().ledger.all_time();
+  const std::unique_ptr<cluster::Node>& node = server.commons().cluster;
   const auto number = [](auto value) { return static_cast<double>(value); };
   std::vector<Figure> all = {
       {"saved_usd", "Dollars saved in all time, net of fees and of bytes that nobody took.",
@@ -38,6 +39,8 @@ std::vector<Figure> figures(server::Server& server, const metrics::Counters& cou
        true},
       {"fetches", "Fetches under way.", number(server.fetches()), true},
       {"evictions", "Objects and pieces that the policy has removed.", number(cache.evictions)},
+      {"migrated_bytes", "Bytes that other nodes have moved here.",
+       number(node ? node->migrated_bytes() : 0)},
       {"disk_damage", "Pieces, heads and indexes that were found damaged.", number(cache.damage)},
       {"disk_failures", "Writes to disk that failed.", number(cache.disk_failures)},
   };

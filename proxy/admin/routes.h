@@ -7,6 +7,10 @@
 
 #include "proxy/server/server.h"
 
+namespace tollgate::cluster {
+struct Status;
+}
+
 namespace tollgate::admin {
 
 struct Page {
@@ -59,5 +63,6 @@ std::string proxy_address_for(const Call& call);
 
 /// The members of a tally, and its four ratios.
 nlohmann::ordered_json to_json(const ledger::Tally& tally);
+nlohmann::ordered_json to_json(const cluster::Options& options, const cluster::Status& status);
 
 }  // namespace tollgate::admin

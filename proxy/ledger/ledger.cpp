@@ -147,6 +147,7 @@ void Ledger::price(std::span<Entry> entries) {
     tally.saved_usd = bill(without_cache, tally.delivered_bytes, tally.requests) - tally.spent_usd;
     all_time_ += tally;
     recent_[entry.time] += tally;
+    unshared_[{day, tariff.provider()}] += tally;
     keep(
         {day, tariff.provider(), std::move(entry.domain), std::string(describe(entry.reason).name)},
         tally);
@@ -189,6 +190,24 @@ Ledger::Series Ledger::last_hour() {
   const std::scoped_lock lock(mutex_);
   settle();
   return recent_;
+}
+
+Lines Ledger::take_unshared() {
+  const std::scoped_lock lock(mutex_);
+  settle();
+  return std::exchange(unshared_, {});
+}
+
+void Ledger::share_tiers(const Lines& months) {
+  const std::scoped_lock lock(mutex_);
+  Lines known = months;
+  for (const auto& [heading, tally] : unshared_)
+    known[{std::string(month_of(heading.day)), heading.provider}] += tally;
+  for (const auto& [heading, tally] : known) {
+    Volume& volume = volumes_[heading];
+    volume.delivered = std::max(volume.delivered, static_cast<double>(tally.delivered_bytes));
+    volume.fetched = std::max(volume.fetched, static_cast<double>(tally.fetched_bytes));
+  }
 }
 
 Lines Ledger::sum(const Question& question) {

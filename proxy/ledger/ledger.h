@@ -42,6 +42,11 @@ class Ledger {
   /// Waits for the disk, and throws if that fails.
   Lines sum(const Question& question);
 
+  /// For a cluster: the lines, by day and provider, that no earlier call has taken.
+  Lines take_unshared();
+  /// Prices on from the volumes of a whole cluster, by month and provider.
+  void share_tiers(const Lines& months);
+
  private:
   struct Entry {
     std::chrono::sys_time<Step> time;
@@ -78,6 +83,7 @@ class Ledger {
   Tally all_time_;
   Series recent_;
   Lines unwritten_;
+  Lines unshared_;
 
   /// Taken before `mutex_`.
   std::mutex book_mutex_;

@@ -45,7 +45,7 @@ class Connector::Opening final : public net::Actor, net::Stream::Handler {
               return route_.permits(address) &&
                      !(admin && net::is_heard_at({address, route_.next_hop.port}, *admin));
             },
-        .connect_timeout = connector_.options_.connect_timeout,
+        .connect_timeout = patience(),
         .write_timeout = connector_.options_.timeout};
     dialer_ =
         net::spawn<net::Dialer>(loop(), connector_.resolver_, std::move(plan),
@@ -58,6 +58,10 @@ class Connector::Opening final : public net::Actor, net::Stream::Handler {
     dialer_.reset();
     stream_.reset();
     secured_.reset();
+  }
+
+  [[nodiscard]] net::Duration patience() const {
+    return route_.peer_timeout.value_or(connector_.options_.connect_timeout);
   }
 
   void finish(Result result) {
@@ -78,7 +82,7 @@ class Connector::Opening final : public net::Actor, net::Stream::Handler {
       return;
     }
     stream_ = std::move(std::get<net::Owned<net::Stream>>(result));
-    deadline_.start(connector_.options_.connect_timeout);
+    deadline_.start(patience());
     route_.parent && !route_.asks_parent() ? ask_parent() : secure();
   }
 

@@ -6,6 +6,7 @@
 namespace tollgate::origin {
 
 /// Counts what one fetch costs, and enters it in the ledger under the reason why it was needed.
+/// One from another node costs nothing.
 class Meter {
  public:
   /// Both must outlive it.

@@ -69,6 +69,12 @@ http::Request outgoing_request(const Order& order) {
     request.headers.set("Range",
                         rules::first_of_several(request.headers.find("Range").value()).value());
   }
+  if (order.route.peer_timeout) {
+    request.target =
+        (query.url.secure ? "https://" : "http://") + query.url.authority + query.url.path;
+    request.headers.set(client_field, query.client_on_loopback ? "loopback" : "remote");
+    request.headers.add("Connection", client_field);
+  }
   if (query.has_azure_range) {
     request.headers.add("x-ms-range", std::string(request.headers.find("Range").value()));
     request.headers.remove("Range");

@@ -84,8 +84,10 @@ void RoundTrip::dial() {
 }
 
 void RoundTrip::on_connected(Connection connection) {
-  context_.counters.add(Counter::origin_connections);
-  if (connection.resumed) context_.counters.add(Counter::origin_resumptions);
+  if (!route_.peer_timeout) {
+    context_.counters.add(Counter::origin_connections);
+    if (connection.resumed) context_.counters.add(Counter::origin_resumptions);
+  }
   Attempt::Observer& observer = *this;
   Pool& pool = context_.pool;
   begin(connection.speaks_http2
@@ -130,7 +132,9 @@ void RoundTrip::on_drained() {
 // Until the request has left, the client's timeout or the stream's write timeout is running.
 void RoundTrip::await_origin() {
   const bool request_sent = upload_finished_ && attempt_->stream().queued() == 0;
-  if (!paused_ && (request_sent || in_body_)) timer_.start(context_.options.timeout);
+  const net::Duration usual = context_.options.timeout;
+  if (!paused_ && (request_sent || in_body_))
+    timer_.start(in_body_ ? usual : route_.peer_timeout.value_or(usual));
 }
 
 void RoundTrip::pause() {
@@ -153,6 +157,8 @@ void RoundTrip::on_head(http::Response response) {
     in_body_ = true;
     await_origin();
     observer_.on_head(std::move(response), net::SocketAddress(attempt_->stream().peer()));
+  } else if (route_.peer_timeout && response.status == 102) {
+    await_origin();
   } else if (++interim_responses_ > most_interim_responses) {
     fail({Reason::bad_response, "the origin sent too many 1xx responses"});
   } else {

@@ -24,6 +24,16 @@ Route Route::to(const net::Endpoint& origin, Carrying carrying, const rules::Ori
           .denied = access.denied_destinations};
 }
 
+Route Route::to_peer(const net::Endpoint& address, std::string_view name,
+                     std::shared_ptr<const net::TlsClient> tls, std::chrono::milliseconds timeout) {
+  return {.origin = {std::string(name), address.port},
+          .next_hop = address,
+          .carrying = Carrying::https,
+          .trusted = true,
+          .tls = std::move(tls),
+          .peer_timeout = timeout};
+}
+
 bool Route::permits(const net::IpAddress& address) const {
   return trusted || is_open(*this, address);
 }

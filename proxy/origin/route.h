@@ -7,6 +7,9 @@
 
 namespace tollgate::origin {
 
+/// Tells another node where the client is: `loopback` or `remote`.
+inline constexpr std::string_view client_field = "Tollgate-Client";
+
 /// How one client's traffic reaches one origin.
 struct Route {
   enum class Carrying : std::uint8_t {
@@ -19,6 +22,10 @@ struct Route {
 
   static Route to(const net::Endpoint& origin, Carrying carrying, const rules::OriginRule& rule,
                   const rules::AccessRules& access, bool client_on_loopback);
+  /// To another node of the cluster, whose certificate is for `name`.
+  static Route to_peer(const net::Endpoint& address, std::string_view name,
+                       std::shared_ptr<const net::TlsClient> tls,
+                       std::chrono::milliseconds timeout);
 
   net::Endpoint origin;
   /// What to connect to: the origin, the rule's `connect_to`, or the parent.
@@ -34,6 +41,8 @@ struct Route {
   std::shared_ptr<const rules::Networks> denied;
   /// For a CONNECT to the parent, so that proxies which are each other's parents see the loop.
   std::string via;
+  /// Set for another node: the longest that it may be silent before its answer begins.
+  std::optional<std::chrono::milliseconds> peer_timeout;
 
   /// Whether the next hop may have this address.
   [[nodiscard]] bool permits(const net::IpAddress& address) const;

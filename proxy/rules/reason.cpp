@@ -38,6 +38,9 @@ constexpr std::array<ReasonInfo, reason_count> table = {{
     {customer_key, "customer-key", "The object is encrypted with the client's own key."},
     {signature_forbids, "signature-forbids",
      "The signature allows no If-None-Match to be added, as with Azure's SharedKey."},
+    {other_node, "other-node", "Another node of the cluster owns the key, and answers for it."},
+    {owner_down, "owner-down",
+     "The node that owns the key is down or catching up, or no ring is known."},
 
     {no_store, "no-store", "The response says no-store."},
     {private_response, "private", "The response is marked private."},
@@ -86,6 +89,7 @@ constexpr std::array<ReasonInfo, reason_count> table = {{
      "CONNECT goes only to port 443 and to connect_ports, and URLs only to url_ports.", 403},
     {misdirected, "misdirected", "A tunnel reaches only the host and port that it was opened to.",
      421},
+    {not_owner, "not-owner", "This node does not serve the key at present.", 421},
     {unsupported_scheme, "unsupported-scheme", "Only http:// and https:// URLs are fetched.", 501},
     {loop, "loop", "The request has already passed through this proxy.", 508},
     {not_cached, "only-if-cached", "The request says only-if-cached, and nothing suits it.", 504},
@@ -120,7 +124,8 @@ const ReasonInfo& describe(Reason reason) {
 }
 
 bool forbids_caching(Reason reason) {
-  return reason >= method && reason <= unframed && reason != precondition && reason != loading;
+  return reason >= method && reason <= unframed && reason != precondition && reason != loading &&
+         reason != owner_down;
 }
 
 Reason reason_named(std::string_view name) {

@@ -34,6 +34,8 @@ enum class Reason : std::uint8_t {
   unknown_parameter,
   customer_key,
   signature_forbids,
+  other_node,
+  owner_down,
 
   // The response is not stored.
   no_store,
@@ -76,6 +78,7 @@ enum class Reason : std::uint8_t {
   host_forbidden,
   port_forbidden,
   misdirected,
+  not_owner,
   unsupported_scheme,
   loop,
   not_cached,

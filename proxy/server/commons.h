@@ -1,5 +1,6 @@
 #pragma once
 
+#include "proxy/cluster/node.h"
 #include "proxy/ledger/ledger.h"
 #include "proxy/metrics/counters.h"
 #include "proxy/origin/fetch_history.h"
@@ -26,6 +27,10 @@ struct Commons {
   Logins logins;
   net::TlsServer tls_server;
   net::TlsClient tls_client;
+  /// Each node keeps up to 256 for each of its workers, and more while they are busy.
+  ConnectionLimit peer_connections{100'000, 100'000};
+  /// Null for a single node.
+  std::unique_ptr<cluster::Node> cluster;
 };
 
 }  // namespace tollgate::server

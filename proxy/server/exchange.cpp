@@ -31,10 +31,12 @@ void Exchange::stop() {
     record_.detail = Reason::client_tls;
     record_.finished = false;
   }
-  close_accounts();
+  if (!control_reply_) close_accounts();
+  if (write_unannounced_) announce_write({}, nullptr);
 
   alarm_.cancel();
   if (patience_) patience_->cancel();
+  if (sign_of_life_) sign_of_life_->cancel();
   if (fetch_ != nullptr) fetch_->detach();
   seat_.reset();
   held_.reset();
@@ -118,7 +120,9 @@ void Exchange::wait(Wait reason, net::Duration limit) {
 }
 
 void Exchange::on_wake() {
-  if (awaiting_login_) {
+  if (control_reply_) {
+    send_control_reply();
+  } else if (awaiting_login_) {
     check_login();
   } else if (reply_) {
     relay();
@@ -134,6 +138,8 @@ void Exchange::on_patience_ended() {
   const Wait reason = std::exchange(waiting_for_, Wait::nothing);
   if (reason == Wait::login) {
     fail({Reason::login_busy, ""});
+  } else if (reason == Wait::owner) {
+    find_owner();
   } else if (reason == Wait::shared_head) {
     waits_left_ = 0;
     look_up();

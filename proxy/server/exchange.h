@@ -13,6 +13,11 @@
 #include "proxy/server/tunnel.h"
 #include "proxy/whatif/shadows.h"
 
+namespace tollgate::cluster {
+class Node;
+struct Reply;
+}  // namespace tollgate::cluster
+
 namespace tollgate::server {
 
 /// What the exchanges on one loop share.
@@ -22,6 +27,8 @@ struct Services {
   origin::Fetcher& fetcher;
   const net::TlsServer& tls;
   Logins& logins;
+  /// Null for a single node.
+  cluster::Node* cluster;
   whatif::Shadows& shadows;
   AccessLog& log;
   AccessLog& json_log;
@@ -38,16 +45,23 @@ struct Gateway {
 ///     on_request -> check_login -> dispatch -> look_up -> serve --------------------> relay
 ///                                                      -> wait -> look_up
 ///                                                      -> fetch -> on_answer -> serve -> relay
+///                                           -> find_owner -> look_up, or ask_owner -> serve
 ///                                           -> connect -> open_tunnel
 ///                                           -> intercept -> an exchange for each request inside
 ///
 /// Any step may end in `fail` instead.
 class Exchange final : public Responder, origin::Fetch::Requester {
  public:
+  /// For a request from another node of the cluster.
+  struct FromPeer {};
+
   Exchange(Services& services, Channel& channel, const Gateway* gateway = nullptr);
+  Exchange(Services& services, Channel& channel, FromPeer /*tag*/) : Exchange(services, channel) {
+    from_peer_ = true;
+  }
 
  private:
-  enum class Wait : std::uint8_t { nothing, login, shared_head, shared_range, disk };
+  enum class Wait : std::uint8_t { nothing, login, owner, shared_head, shared_range, disk };
 
   /// After this many setbacks a request is no longer altered, and after one more it passes the
   /// cache.
@@ -72,6 +86,16 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   void dispatch(http::Request request);
   bool choose_route(const net::Endpoint& origin, origin::Route::Carrying carrying,
                     const http::Request& request);
+
+  void find_owner();
+  void ask_owner(const net::Endpoint& owner);
+  void pass_owner();
+  void on_owner_answer(origin::Answer answer);
+  void on_owner_lost();
+  void announce_write(const http::Response& response, store::SharedTicket ticket);
+  void on_peer_request(http::Request request);
+  void show_life();
+  void send_control_reply();
 
   void look_up();
   void serve_hit(store::Lookup lookup, bool waited);
@@ -137,6 +161,17 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   std::optional<store::Follower> follower_;
   std::optional<Reply> reply_;
   std::uint64_t head_bytes_ = 0;
+
+  bool from_peer_ = false;
+  bool on_loopback_ = record_.client.is_loopback();
+  bool write_unannounced_ = false;
+  /// Times that another node has said that it is not the owner.
+  int refusals_ = 0;
+  net::Duration waited_for_move_{0};
+  /// The node that the fetch is from, if it is not from the origin.
+  std::optional<net::Endpoint> owner_;
+  std::optional<net::Timer> sign_of_life_;
+  std::shared_ptr<cluster::Reply> control_reply_;
 
   net::Owned<net::Actor> opening_;
   net::Owned<Interception> interception_;

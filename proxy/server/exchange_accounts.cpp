@@ -15,6 +15,8 @@ constexpr std::uint64_t bytes_per_entry = std::uint64_t{1} << 20;
 }  // namespace
 
 void Exchange::enter(Reason reason, const ledger::Tally& tally) {
+  // The owner of the key has entered it.
+  if (owner_) return;
   services_.origin.ledger.enter(services_.origin.lane, {route_.origin.host, *tariff_}, reason,
                                 tally);
 }

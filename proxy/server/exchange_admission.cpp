@@ -15,7 +15,9 @@ using rules::Reason;
 void Exchange::on_request(http::Request request) {
   record_.method = request.method;
   record_.set_url(request.target);
-  if (!options_->access.serves(record_.client)) {
+  if (from_peer_) {
+    on_peer_request(std::move(request));
+  } else if (!options_->access.serves(record_.client)) {
     fail({Reason::client_forbidden, record_.client.to_string()});
   } else if (options_->users && gateway_ == nullptr) {
     awaiting_login_ = std::make_unique<http::Request>(std::move(request));
@@ -52,10 +54,10 @@ void Exchange::dispatch(http::Request request) {
     if (gateway_ != nullptr) record_.set_url(url->to_string());
     if (!choose_route(url->endpoint, url->secure ? Carrying::https : Carrying::http, request))
       return;
-    query_ = std::make_shared<rules::Query>(std::move(request), std::move(*url),
-                                            record_.client.is_loopback(), *rule_, record_.rate);
+    query_ = std::make_shared<rules::Query>(std::move(request), std::move(*url), on_loopback_,
+                                            *rule_, record_.rate);
     if (query_->bypass == Reason::upgrade && !query_->url.secure) route_.carrying = Carrying::bytes;
-    look_up();
+    services_.cluster != nullptr && query_->bypass == Reason::none ? find_owner() : look_up();
   } else if (const auto* endpoint = std::get_if<net::Endpoint>(&destination)) {
     if (choose_route(*endpoint, Carrying::bytes, request))
       rule_->intercept ? intercept() : connect();
@@ -75,7 +77,7 @@ bool Exchange::choose_route(const net::Endpoint& origin, Carrying carrying,
   rule_ = &options_->origins.rule_for(origin.host);
   tariff_ = &options_->origins.tariff_for(origin.host, *rule_);
   record_.rate = (*tariff_)->rate();
-  route_ = origin::Route::to(origin, carrying, *rule_, access, record_.client.is_loopback());
+  route_ = origin::Route::to(origin, carrying, *rule_, access, on_loopback_);
   if (route_.parent) {
     http::Head hops{.version = request.version};
     for (const std::string_view hop : request.headers.elements("Via")) hops.headers.add("Via", hop);
@@ -85,8 +87,9 @@ bool Exchange::choose_route(const net::Endpoint& origin, Carrying carrying,
   }
 
   const bool tunnelled = request.method == "CONNECT" || gateway_ != nullptr;
-  const bool port_open = rule_->connect_to || (tunnelled ? access.tunnels_to(origin.port)
-                                                         : access.fetches_from(origin.port));
+  const bool port_open =
+      from_peer_ || rule_->connect_to ||
+      (tunnelled ? access.tunnels_to(origin.port) : access.fetches_from(origin.port));
   Reason refusal = port_open ? Reason::none : Reason::port_forbidden;
   if (!route_.permits_origin()) refusal = Reason::destination_forbidden;
   if (rule_->deny) refusal = Reason::host_forbidden;

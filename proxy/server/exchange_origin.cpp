@@ -46,6 +46,7 @@ void Exchange::fetch(store::Lookup lookup) {
   follower_ = order.fill.may_store() ? std::move(lookup.follower)
                                      : store::Follower::of(order.fill.feed(), 0, alarm_.waker());
   purpose_ = order.purpose;
+  write_unannounced_ = services_.cluster != nullptr && !query_->request.is_safe();
   fetch_ = &services_.fetcher.start(std::move(order), this);
 }
 
@@ -63,6 +64,10 @@ void Exchange::on_interim(http::Response response) {
 }
 
 void Exchange::on_answer(origin::Answer answer) {
+  if (owner_) {
+    on_owner_answer(std::move(answer));
+    return;
+  }
   if (answer.kind == origin::Answer::Kind::unusable) {
     // Short of a change or a passing error, the same altered request would get the same answer.
     const bool may_differ =
@@ -75,8 +80,8 @@ void Exchange::on_answer(origin::Answer answer) {
   record_.origin = answer.peer.ip;
   record_.origin_status = answer.status;
   record_.detail = answer.refusal;
-  if (query_->store && query_->bypass == Reason::none && answer.status >= 300 &&
-      answer.status != 304 && !record_.stored) {
+  if (query_->store && query_->bypass == Reason::none && record_.forwarded != Reason::owner_down &&
+      answer.status >= 300 && answer.status != 304 && !record_.stored) {
     // Whoever the store refuses does not even learn what is held.
     record_.forwarded = Reason::uri_miss;
     record_.detail = Reason::status;
@@ -108,6 +113,8 @@ void Exchange::serve_response(origin::Answer answer) {
   if (ousts_a_copy && answer.refusal != Reason::disk_behind &&
       record_.forwarded != Reason::disk_failure)
     ticket_ = store.await_invalidations(alarm_);
+  if (write_unannounced_)
+    announce_write(answer.head, std::make_shared<store::Ticket>(alarm_.waker()));
 
   rules::Selection selection{.spans = {answer.span}};
   if (answer.version && query_->bypass == Reason::none &&
@@ -140,6 +147,8 @@ void Exchange::on_fetch_ended(const std::optional<rules::Failure>& failure) {
   if (reply_) {
     // The reader finds the cut for itself, after the bytes that did arrive.
     if (record_.source == Source::origin) record_.detail = failure->reason;
+  } else if (owner_) {
+    on_owner_lost();
   } else if (rules::describe(failure->reason).status < 500 || !serve_stale_on_error()) {
     fail(*failure);
   }

@@ -51,7 +51,7 @@ bool Exchange::follow(store::ReadStep step) {
     stamp(head);
     channel_.send_head(std::move(head));
     head_bytes_ = channel_.bytes_sent();
-    record_.observe_wait(services_.origin.counters, now());
+    if (!owner_) record_.observe_wait(services_.origin.counters, now());
   }
 
   switch (step.kind) {
@@ -65,7 +65,7 @@ bool Exchange::follow(store::ReadStep step) {
       channel_.finish(reply_->reader().trailers());
       return false;
     case Step::cut:
-      if (record_.source != Source::origin) record_.detail = Reason::object_changed;
+      if (record_.source != Source::origin && !owner_) record_.detail = Reason::object_changed;
       channel_.cut();
       return false;
     case Step::wait:
@@ -96,7 +96,8 @@ void Exchange::fail(const rules::Failure& failure) {
     return;
   }
   const bool challenge = failure.reason == Reason::login_required;
-  if (!challenge && failure.reason != Reason::not_cached) channel_.refuse_more_requests();
+  if (!challenge && failure.reason != Reason::not_cached && failure.reason != Reason::not_owner)
+    channel_.refuse_more_requests();
   ErrorPage page = make_error_page(failure, record_.url);
   if (challenge)
     page.head.headers.add("Proxy-Authenticate", R"(Basic realm="Tollgate", charset="UTF-8")");

@@ -33,6 +33,7 @@ std::string_view result_code(const Record& record) {
     case Source::shared_fetch: return "TCP_CF_HIT";
     case Source::revalidation: return "TCP_REFRESH_UNMODIFIED";
     case Source::stale: return "TCP_STALE_HIT";
+    case Source::peer: return "TCP_MISS";
     case Source::tunnel: return "TCP_TUNNEL";
     case Source::origin:
       if (record.forwarded == Reason::reload) return "TCP_CLIENT_REFRESH_MISS";
@@ -49,6 +50,7 @@ std::string_view verdict(const Record& record) {
     case Source::shared_fetch: return "joined";
     case Source::revalidation: return "revalidated";
     case Source::stale: return "stale";
+    case Source::peer: return "forwarded";
     case Source::tunnel: return "tunnel";
     case Source::origin: return record.cached_bytes > 0 ? "partial" : "miss";
     case Source::proxy: break;
@@ -83,6 +85,7 @@ std::string identity_members(const Record& record) {
 std::string squid_line(const Record& record, net::Time ended) {
   const std::string_view type = record.content_type;
   const char* hierarchy = record.through_parent ? "FIRSTUP_PARENT" : "HIER_DIRECT";
+  if (record.source == Source::peer) hierarchy = "CARP";
   return fmt::format(
       "{} {:6} {} {}{}/{:03} {} {} {} {} {}/{} {}\n", timestamp(ended), elapsed(record, ended),
       record.client.to_string(), result_code(record), record.finished ? "" : "_ABORTED",

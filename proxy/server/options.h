@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "proxy/cluster/options.h"
 #include "proxy/origin/connector.h"
 #include "proxy/rules/access.h"
 #include "proxy/server/channel.h"
@@ -47,6 +48,7 @@ struct Options {
   rules::OriginTable origins;
   store::Options cache;
   origin::Options origin;
+  std::optional<cluster::Options> cluster;
   ClientTimeouts client;
   /// How long a request waits for the head of another's fetch before it starts its own.
   net::Duration shared_fetch_timeout = std::chrono::seconds(15);

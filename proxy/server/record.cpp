@@ -99,6 +99,7 @@ void Record::count(metrics::Counters& counters) const {
     case Source::revalidation: counters.add(Counter::revalidations); break;
     case Source::tunnel: counters.add(Counter::tunnels); break;
     case Source::origin:  // The fetch counts for itself, since it may outlive the request.
+    case Source::peer:
     case Source::proxy: break;
   }
 }

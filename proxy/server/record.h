@@ -21,6 +21,8 @@ enum class Source : std::uint8_t {
   revalidation,
   stale,
   origin,
+  /// Another node of the cluster.
+  peer,
   tunnel
 };
 

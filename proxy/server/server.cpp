@@ -24,8 +24,10 @@ whatif::Options shadowing(const store::Options& cache) {
   // A typical head with its bookkeeping; on a disk, also the unused half of a block.
   constexpr std::uint64_t overhead_in_memory = 600;
   constexpr std::uint64_t overhead_on_disk = 2500;
+  policies::Options policy_options = cache.policy_options;
+  policy_options.expires = false;
   return {.policy = cache.policy,
-          .policy_options = cache.policy_options,
+          .policy_options = std::move(policy_options),
           .capacity = capacity_of(cache),
           .overhead = cache.disk > 0 ? overhead_on_disk : overhead_in_memory};
 }
@@ -60,7 +62,10 @@ Server::Server(Options options, const net::Clock& clock)
   std::vector<Sockets> sockets(options_->workers);
   addresses_ = deal(options_->listen, sockets, &Sockets::plain);
   tls_addresses_ = deal(options_->tls.listen, sockets, &Sockets::tls);
+  if (options_->cluster)
+    peer_addresses_ = deal({options_->cluster->listen}, sockets, &Sockets::peers);
   open_logs(*options_);
+  if (options_->cluster) join_cluster();
   for (std::size_t number = 0; number < sockets.size(); ++number) {
     workers_.push_back(
         std::make_unique<Worker>(commons_, options_, number, std::move(sockets[number])));
@@ -72,6 +77,26 @@ Server::~Server() = default;
 std::shared_ptr<const Options> Server::options() const {
   const std::scoped_lock lock(mutex_);
   return options_;
+}
+
+void Server::join_cluster() {
+  const auto gain_from_growth = [this] {
+    double gain = 0;
+    const std::vector<whatif::Estimate> estimates = commons_.shadows.report().estimates;
+    for (const whatif::Estimate& estimate : estimates) {
+      if (estimate.size_factor > 1) gain = estimate.saved_usd - estimates.front().saved_usd;
+    }
+    return gain;
+  };
+  cluster::Host host{
+      commons_.clock,
+      commons_.store,
+      commons_.ledger,
+      *commons_.history,
+      [this](std::string_view name) { return options()->origins.tariff_for(name)->rate(); },
+      gain_from_growth};
+  commons_.cluster = std::make_unique<cluster::Node>(*options_->cluster, peer_addresses_.front(),
+                                                     std::move(host), options_->workers);
 }
 
 void Server::open_logs(const Options& options) {
@@ -97,6 +122,7 @@ void Server::reload(Options options) {
 }
 
 void Server::drain() {
+  if (commons_.cluster) commons_.cluster->leave();
   for (const auto& worker : workers_) worker->drain();
 }
 

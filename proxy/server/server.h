@@ -25,6 +25,10 @@ class Server {
   [[nodiscard]] const std::vector<net::SocketAddress>& tls_addresses() const {
     return tls_addresses_;
   }
+  /// For other nodes: one address in a cluster, and otherwise none.
+  [[nodiscard]] const std::vector<net::SocketAddress>& peer_addresses() const {
+    return peer_addresses_;
+  }
 
   [[nodiscard]] std::shared_ptr<const Options> options() const;
   [[nodiscard]] Commons& commons() { return commons_; }
@@ -37,7 +41,7 @@ class Server {
   /// For logs that were renamed. Throws if one cannot be opened.
   void reopen_logs() { open_logs(*options()); }
 
-  /// Stops listening, and lets the requests under way finish.
+  /// Leaves any cluster, stops listening, and lets the requests under way finish.
   void drain();
   [[nodiscard]] bool drained() const;
 
@@ -46,12 +50,14 @@ class Server {
 
  private:
   void open_logs(const Options& options);
+  void join_cluster();
 
   mutable std::mutex mutex_;
   std::shared_ptr<const Options> options_;
   Commons commons_;
   std::vector<net::SocketAddress> addresses_;
   std::vector<net::SocketAddress> tls_addresses_;
+  std::vector<net::SocketAddress> peer_addresses_;
   std::vector<std::unique_ptr<Worker>> workers_;
 };
 

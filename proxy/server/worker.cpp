@@ -34,6 +34,7 @@ Worker::Worker(Commons& commons, std::shared_ptr<const Options> options, std::si
                 .fetcher = fetcher_,
                 .tls = commons.tls_server,
                 .logins = commons.logins,
+                .cluster = commons.cluster.get(),
                 .shadows = commons.shadows,
                 .log = commons.log,
                 .json_log = commons.json_log},
@@ -41,10 +42,19 @@ Worker::Worker(Commons& commons, std::shared_ptr<const Options> options, std::si
           loop_, services_.options->client, commons.connections,
           [this](Channel& channel) { return net::spawn<Exchange>(services_, channel); },
           [this] { quit_if_drained(); }),
+      peers_(
+          loop_, {}, commons.peer_connections,
+          [this](Channel& channel) {
+            return net::spawn<Exchange>(services_, channel, Exchange::FromPeer());
+          },
+          [this] { quit_if_drained(); }),
       drain_deadline_(loop_, [this] { loop_.quit(); }) {
   for (net::Descriptor& socket : sockets.plain) frontend_.listen(std::move(socket));
   for (net::Descriptor& socket : sockets.tls) {
     frontend_.listen(std::move(socket), [this] { return accept_tls(); });
+  }
+  for (net::Descriptor& socket : sockets.peers) {
+    peers_.listen(std::move(socket), [this] { return services_.cluster->accept(); });
   }
   thread_ = std::thread([this] {
     loop_.run();
@@ -79,13 +89,14 @@ void Worker::drain() {
     draining_ = true;
     drain_deadline_.start(services_.options->drain_timeout);
     frontend_.drain();
+    peers_.drain();
     quit_if_drained();
   });
 }
 
 // A fetch may be feeding clients of other workers, so it is waited for too.
 void Worker::quit_if_drained() {
-  if (draining_ && frontend_.idle() && fetcher_.idle()) loop_.quit();
+  if (draining_ && frontend_.idle() && peers_.idle() && fetcher_.idle()) loop_.quit();
 }
 
 }  // namespace tollgate::server

@@ -13,6 +13,7 @@ namespace tollgate::server {
 struct Sockets {
   std::vector<net::Descriptor> plain;
   std::vector<net::Descriptor> tls;
+  std::vector<net::Descriptor> peers;
 };
 
 /// One thread, its event loop, and the connections that live on it.
@@ -46,6 +47,7 @@ class Worker {
   origin::Fetcher fetcher_;
   Services services_;
   Frontend frontend_;
+  Frontend peers_;
   net::Timer drain_deadline_;
   bool draining_ = false;
   std::atomic<bool> finished_ = false;

@@ -44,13 +44,17 @@ bool Holdings::evict(std::uint64_t used, std::uint64_t bytes) {
 
   const std::uint64_t excess =
       std::min(wanted - low_watermark(capacity()), bytes + (2 * widest_watermark_gap));
-  for (const Residents::Resident& victim : residents_.evict(excess, now())) {
+  remove(residents_.evict(excess, now()));
+  return true;
+}
+
+void Holdings::remove(const std::vector<Residents::Resident>& victims) {
+  for (const Residents::Resident& victim : victims) {
     Index::Access access = index_.open(victim.entry->hash);
     if (victim.entry->divisible) revoke(*victim.piece);
     remove(access, *victim.entry, *victim.piece);
     ++evictions_;
   }
-  return true;
 }
 
 /// Drops memory copies of what is on disk, by the CLOCK rule. Fails if there are none to drop.

@@ -5,6 +5,7 @@
 #include <optional>
 #include <unordered_set>
 
+#include "proxy/rules/purge.h"
 #include "proxy/store/disk.h"
 #include "proxy/store/hot_set.h"
 #include "proxy/store/residents.h"
@@ -95,9 +96,17 @@ class Holdings {
   // For the operator (upkeep.cpp); see Store.
 
   void reconfigure(const Options& options, const rules::OriginTable& origins);
-  std::uint64_t purge(std::uint64_t hash);
-  std::uint64_t purge(const std::function<bool(std::string_view key)>& doomed);
+  void expire();
+  std::uint64_t purge(std::span<const std::uint64_t> hashes);
+  std::uint64_t purge(const rules::Purge& purge);
+  void keep_only(const std::function<bool(std::uint64_t hash)>& kept);
   std::vector<Copy> inspect(std::string_view key);
+
+  // For another node (export.cpp); see Store.
+
+  std::vector<Holding> walk();
+  bool export_pieces(std::uint64_t hash, std::uint64_t after, std::uint64_t& done,
+                     const std::function<bool(const Parcel&)>& send);
 
  private:
   friend class Recovery;
@@ -109,6 +118,8 @@ class Holdings {
   /// Calls `spell` under the lock until it returns false, letting others in now and then.
   template <typename Spell>
   void in_spells(Spell spell);
+  std::uint64_t remove_if(const std::function<bool(const Feed&)>& bars,
+                          const std::function<bool(const Version&)>& doomed);
   void await_disk();
   void fill_in_overridden(const rules::Query& query, Object& object);
 
@@ -117,6 +128,7 @@ class Holdings {
   std::optional<Charge> reserve_memory(std::uint64_t bytes);
   bool reserve_disk(std::uint64_t bytes);
   bool evict(std::uint64_t used, std::uint64_t bytes);
+  void remove(const std::vector<Residents::Resident>& victims);
   bool cool(std::uint64_t bytes);
   void remove(Index::Access& access, Entry& entry);
   void remove(Index::Access& access, Entry& entry, Piece& piece);

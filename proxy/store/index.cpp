@@ -41,20 +41,30 @@ Index::Access Index::open(std::uint64_t hash) {
   return {shards_[hash / hints_per_shard % shard_count], hash};
 }
 
-std::vector<Version> Index::unlist_and_survey(
-    std::size_t shard, const std::function<bool(std::string_view key)>& doomed) {
+void Index::visit(std::size_t shard, const std::function<void(const Entry&)>& visitor) {
+  const std::scoped_lock lock(shards_[shard].mutex);
+  for (const auto& [hash, newest] : shards_[shard].entries) {
+    for (const Entry* entry = newest.get(); entry != nullptr; entry = entry->older.get())
+      visitor(*entry);
+  }
+}
+
+void Index::unlist_if(std::size_t shard, const std::function<bool(const Feed&)>& doomed) {
   const std::scoped_lock lock(shards_[shard].mutex);
   erase_if(shards_[shard].feeds, [&doomed](auto& listed) {
-    std::erase_if(listed.second, [&doomed](const auto& feed) { return doomed(feed->key); });
+    std::erase_if(listed.second, [&doomed](const auto& feed) { return doomed(*feed); });
     return listed.second.empty();
   });
-  std::vector<Version> versions;
-  for (const auto& [hash, newest] : shards_[shard].entries) {
-    for (const Entry* entry = newest.get(); entry != nullptr; entry = entry->older.get()) {
-      versions.push_back(entry->version());
-    }
-  }
-  return versions;
+}
+
+bool Index::is_fetching(std::size_t shard, const std::function<bool(std::uint64_t hash)>& wanted) {
+  const std::scoped_lock lock(shards_[shard].mutex);
+  // A check of what is stored is not shared, and brings nothing.
+  return std::ranges::any_of(shards_[shard].feeds, [&wanted](const auto& listed) {
+    return wanted(listed.first) && std::ranges::any_of(listed.second, [](const auto& feed) {
+             return feed->shared || feed->version != 0;
+           });
+  });
 }
 
 Index::Access::Access(Shard& shard, std::uint64_t hash)

@@ -98,9 +98,13 @@ class Index {
 
   Access open(std::uint64_t hash);
 
-  /// Unlists the feeds in one shard whose keys are `doomed`, and returns all of its versions.
-  std::vector<Version> unlist_and_survey(std::size_t shard,
-                                         const std::function<bool(std::string_view key)>& doomed);
+  // Each of these holds one shard's lock throughout.
+
+  /// The entries of one hash come in a row.
+  void visit(std::size_t shard, const std::function<void(const Entry&)>& visitor);
+  void unlist_if(std::size_t shard, const std::function<bool(const Feed&)>& doomed);
+  [[nodiscard]] bool is_fetching(std::size_t shard,
+                                 const std::function<bool(std::uint64_t hash)>& wanted);
 
  private:
   std::vector<Shard> shards_;

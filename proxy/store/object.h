@@ -52,4 +52,25 @@ struct Copy {
   std::uint64_t held_bytes = 0;
 };
 
+/// All that is held under one hash.
+struct Holding {
+  std::uint64_t hash = 0;
+  /// In the tier that the policy governs.
+  std::uint64_t bytes = 0;
+  /// A piece that is stored later has a higher id.
+  std::uint64_t newest_piece = 0;
+};
+
+/// One piece on its way to another node.
+struct Parcel {
+  /// The same for all pieces of one version.
+  std::uint64_t serial = 0;
+  /// A packed Object.
+  std::string_view head;
+  /// Of an indivisible body.
+  std::uint64_t length = 0;
+  std::uint64_t offset = 0;
+  std::string_view bytes;
+};
+
 }  // namespace tollgate::store

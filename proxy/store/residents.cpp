@@ -7,6 +7,7 @@ namespace tollgate::store {
 namespace {
 
 constexpr std::size_t hits_per_batch = 128;
+constexpr std::size_t expiries_per_call = 64;
 constexpr std::size_t most_hosts = 16'384;
 constexpr std::uint64_t bytes_per_hand_over = 256 * std::uint64_t{1024};
 constexpr double milliseconds = 1000;
@@ -75,6 +76,17 @@ std::vector<Residents::Resident> Residents::evict(std::uint64_t bytes, net::Time
   std::vector<policies::Slot> slots;
   policy_->evict(bytes, to_seconds(now), slots);
   if (slots.empty() && former_policy_) former_policy_->evict(bytes, to_seconds(now), slots);
+  return release(slots);
+}
+
+std::vector<Residents::Resident> Residents::expire(net::Time now) {
+  apply_hits();
+  std::vector<policies::Slot> slots;
+  policy_->expire(to_seconds(now), expiries_per_call, slots);
+  return release(slots);
+}
+
+std::vector<Residents::Resident> Residents::release(const std::vector<policies::Slot>& slots) {
   std::vector<Resident> victims;
   victims.reserve(slots.size());
   for (const policies::Slot slot : slots) victims.push_back(release(slot));

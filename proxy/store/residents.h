@@ -68,6 +68,8 @@ class Residents {
 
   /// Residents of at least `bytes` in all, or all that there are. They are residents no more.
   std::vector<Resident> evict(std::uint64_t bytes, net::Time now);
+  /// The same for a few that the sliding window has given up on.
+  std::vector<Resident> expire(net::Time now);
 
   [[nodiscard]] std::uint64_t bytes() const { return bytes_; }
   [[nodiscard]] std::string learned() const { return policy_->learned(); }
@@ -94,6 +96,7 @@ class Residents {
   }
   policies::Slot take(Entry& entry, Piece& piece, const policies::Use& use);
   Resident release(policies::Slot slot);
+  std::vector<Resident> release(const std::vector<policies::Slot>& slots);
 
   std::unique_ptr<policies::Policy> policy_;
   std::unique_ptr<policies::Policy> former_policy_;

@@ -221,12 +221,36 @@ void Store::reconfigure(const Options& options, const rules::OriginTable& origin
   holdings_->reconfigure(options, origins);
 }
 
-std::uint64_t Store::purge(std::string_view key) {
-  return holdings_->purge(rules::stable_hash(key));
+std::uint64_t Store::purge(const rules::Purge& purge) {
+  return holdings_->purge(purge);
 }
 
-std::uint64_t Store::purge_if(const std::function<bool(std::string_view key)>& doomed) {
-  return holdings_->purge(doomed);
+std::uint64_t Store::purge(std::span<const std::uint64_t> hashes) {
+  return holdings_->purge(hashes);
+}
+
+void Store::keep_only(const std::function<bool(std::uint64_t hash)>& kept) {
+  holdings_->keep_only(kept);
+}
+
+void Store::expire() {
+  holdings_->expire();
+}
+
+std::vector<Holding> Store::walk() {
+  return holdings_->walk();
+}
+
+bool Store::is_fetching(const std::function<bool(std::uint64_t hash)>& wanted) {
+  for (std::size_t shard = 0; shard < Index::shard_count; ++shard) {
+    if (holdings_->index().is_fetching(shard, wanted)) return true;
+  }
+  return false;
+}
+
+bool Store::export_pieces(std::uint64_t hash, std::uint64_t after, std::uint64_t& done,
+                          const std::function<bool(const Parcel&)>& send) {
+  return holdings_->export_pieces(hash, after, done, send);
 }
 
 std::vector<Copy> Store::inspect(std::string_view key) {

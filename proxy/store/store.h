@@ -1,8 +1,10 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 
+#include "proxy/rules/purge.h"
 #include "proxy/rules/selection.h"
 #include "proxy/store/body_reader.h"
 #include "proxy/store/options.h"
@@ -88,8 +90,20 @@ class Store {
 
   /// Like `invalidate`, but returns only when a crash would not undo it, with the number of
   /// responses removed. Throws if the disk does not answer.
-  std::uint64_t purge(std::string_view key);
-  std::uint64_t purge_if(const std::function<bool(std::string_view key)>& doomed);
+  std::uint64_t purge(const rules::Purge& purge);
+  std::uint64_t purge(std::span<const std::uint64_t> hashes);
+  void keep_only(const std::function<bool(std::uint64_t hash)>& kept);
+
+  /// Removes what the sliding window has given up on. Call it about once a second.
+  void expire();
+
+  /// Everything, in order of hash.
+  std::vector<Holding> walk();
+  bool is_fetching(const std::function<bool(std::uint64_t hash)>& wanted);
+  /// Sends the pieces under a hash whose ids are above `after`, but for the first `done`, which it
+  /// counts on. Returns false if `send` did.
+  bool export_pieces(std::uint64_t hash, std::uint64_t after, std::uint64_t& done,
+                     const std::function<bool(const Parcel&)>& send);
 
   std::vector<Copy> inspect(std::string_view key);
 

@@ -28,8 +28,10 @@ void Holdings::reconfigure(const Options& options, const rules::OriginTable& ori
   if (loading_) return;
   policies::Options policy_options = options.policy_options;
   const bool same_policy = options.policy == options_.policy;
-  const bool same_settings = policy_options.window == options_.policy_options.window &&
-                             policy_options.forecaster == options_.policy_options.forecaster;
+  const bool same_settings =
+      policy_options.window == options_.policy_options.window &&
+      policy_options.forecaster == options_.policy_options.forecaster &&
+      policy_options.sliding_window == options_.policy_options.sliding_window;
   if (same_policy) policy_options.learned = learned();
   auto policy = policies::make_policy(options.policy, policy_options);
   options_ = options;
@@ -67,16 +69,24 @@ void Holdings::reconfigure(const Options& options, const rules::OriginTable& ori
   }
 }
 
-std::uint64_t Holdings::purge(const std::function<bool(std::string_view key)>& doomed) {
+void Holdings::expire() {
+  if (loading_) return;
+  in_spells([this] {
+    const std::vector<Residents::Resident> victims = residents_.expire(now());
+    remove(victims);
+    return !victims.empty();
+  });
+}
+
+std::uint64_t Holdings::remove_if(const std::function<bool(const Feed&)>& bars,
+                                  const std::function<bool(const Version&)>& doomed) {
+  if (loading_) throw std::runtime_error("the cache's index is still being read");
   std::uint64_t count = 0;
   for (std::size_t shard = 0; shard < Index::shard_count; ++shard) {
-    std::vector<Version> versions = index_.unlist_and_survey(shard, doomed);
-    std::erase_if(versions, [&](const Version& version) {
-      if (version.object) return !doomed(version.object->key());
-      std::optional<std::string> packed;
-      disk_->with_catalog([&](Catalog& catalog) { packed = catalog.head(version.serial); });
-      return packed && !doomed(Object(std::move(*packed)).key());
-    });
+    index_.unlist_if(shard, bars);
+    std::vector<Version> versions;
+    index_.visit(shard, [&versions](const Entry& entry) { versions.push_back(entry.version()); });
+    std::erase_if(versions, std::not_fn(doomed));
     in_spells([&] {
       if (versions.empty()) return false;
       Index::Access access = index_.open(versions.back().hash);
@@ -92,10 +102,29 @@ std::uint64_t Holdings::purge(const std::function<bool(std::string_view key)>& d
   return count;
 }
 
-std::uint64_t Holdings::purge(std::uint64_t hash) {
-  const std::uint64_t count = invalidate(hash);
+std::uint64_t Holdings::purge(std::span<const std::uint64_t> hashes) {
+  std::uint64_t count = 0;
+  for (const std::uint64_t hash : hashes) count += invalidate(hash);
   await_disk();
   return count;
+}
+
+std::uint64_t Holdings::purge(const rules::Purge& purge) {
+  if (purge.kind == rules::Purge::Kind::key)
+    return this->purge(std::array{rules::stable_hash(purge.text)});
+  return remove_if(
+      [&purge](const Feed& feed) { return purge.covers(feed.key); },
+      [&](const Version& version) {
+        if (version.object) return purge.covers(version.object->key());
+        std::optional<std::string> packed;
+        disk_->with_catalog([&](Catalog& catalog) { packed = catalog.head(version.serial); });
+        return !packed || purge.covers(Object(std::move(*packed)).key());
+      });
+}
+
+void Holdings::keep_only(const std::function<bool(std::uint64_t hash)>& kept) {
+  remove_if([&kept](const Feed& feed) { return !kept(rules::stable_hash(feed.key)); },
+            [&kept](const Version& version) { return !kept(version.hash); });
 }
 
 void Holdings::await_disk() {

@@ -73,6 +73,7 @@ struct Command {
 
 Command ca_command();
 Command check_command();
+Command cluster_command();
 Command demo_command();
 Command lookup_command();
 Command purge_command();

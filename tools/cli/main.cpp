@@ -20,8 +20,8 @@ int main(int count, char** arguments) {
   // With an arena for each thread, memory that one worker's evictions free is of no use to the
   // others, and the process can grow to several times cache.memory.
   mallopt(M_ARENA_MAX, 1);  // NOLINT(concurrency-mt-unsafe): no other thread exists yet
-  return run_command_line(
-      {serve_command(), check_command(), replay_command(), trace_command(), train_command(),
-       ca_command(), stats_command(), lookup_command(), purge_command(), demo_command()},
-      count, arguments);
+  return run_command_line({serve_command(), check_command(), replay_command(), trace_command(),
+                           train_command(), ca_command(), stats_command(), lookup_command(),
+                           purge_command(), cluster_command(), demo_command()},
+                          count, arguments);
 }

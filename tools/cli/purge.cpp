@@ -21,7 +21,11 @@ void purge(const Arguments& arguments) {
   std::uint64_t count = 0;
   for (const auto& [kind, value] : targets) {
     try {
-      count += admin.call("POST", "/api/purge", kind, value).at("purged").get<std::uint64_t>();
+      const nlohmann::ordered_json answer = admin.call("POST", "/api/purge", kind, value);
+      count += answer.at("purged").get<std::uint64_t>();
+      for (const std::string& node : answer.value("unreached", std::vector<std::string>())) {
+        warn(node + " could not be reached, and will purge before it serves again");
+      }
     } catch (const conf::Error& error) {
       throw conf::Error(
           fmt::format("{}: {} ({} purged before it)", conf::quote(value), error.what(), count));

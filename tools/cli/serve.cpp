@@ -58,6 +58,9 @@ void announce(const server::Server& proxy) {
   for (const net::SocketAddress& address : proxy.tls_addresses()) {
     spdlog::info("listening with TLS on {}", address.to_string());
   }
+  for (const net::SocketAddress& address : proxy.peer_addresses()) {
+    spdlog::info("listening for peers on {}", address.to_string());
+  }
   spdlog::info("ready");
 }
 
@@ -162,6 +165,7 @@ void serve(const conf::Config& config, const net::Clock& clock, const OnReady& o
   for (Order order = Order::none; order != Order::stop; order = await_order(save_check_interval)) {
     if (order == Order::reload) service.reload();
     service.finish_reload();
+    service.proxy().commons().store.expire();
     if (std::chrono::abs(clock.now() - last_save) < save_interval) continue;
     service.save_learning();
     last_save = clock.now();

@@ -101,6 +101,16 @@ Identity Authority::make_root() {
   return root;
 }
 
+Identity Authority::make_self_signed(std::string_view name) {
+  Identity own{.key = make_key()};
+  Draft draft(fmt::format("{} {:016x}", name, random_number()), own.key.get(), root_days, nullptr);
+  draft.extend(NID_basic_constraints, "critical,CA:FALSE");
+  draft.extend(NID_ext_key_usage, "serverAuth,clientAuth");
+  draft.extend(NID_subject_alt_name, fmt::format("DNS:{}", name));
+  own.chain.push_back(draft.sign(own.key.get()));
+  return own;
+}
+
 Authority::Authority(Identity issuer) : issuer_(std::move(issuer)), key_(make_key()) {
   if (X509_check_ca(issuer_.chain.front().get()) != 1) {
     throw TlsError(

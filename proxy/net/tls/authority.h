@@ -16,6 +16,8 @@ class Authority {
  public:
   /// A new key with a self-signed certificate.
   static Identity make_root();
+  /// The same for a client and a server under this name, and not for signing others.
+  static Identity make_self_signed(std::string_view name);
 
   /// Throws TlsError unless `issuer` may sign certificates.
   explicit Authority(Identity issuer);

@@ -46,6 +46,23 @@ int keep_ticket(SSL* connection, SSL_SESSION* session) {
   return 0;
 }
 
+Handle<SSL_CTX> make_client_context() {
+  Handle<SSL_CTX> context = make_context(TLS_client_method());
+  SSL_CTX_set_session_cache_mode(context.get(),
+                                 SSL_SESS_CACHE_CLIENT | SSL_SESS_CACHE_NO_INTERNAL_STORE);
+  SSL_CTX_sess_set_new_cb(context.get(), keep_ticket);
+  return context;
+}
+
+// All in memory, since OpenSSL's look-up in a folder would read the disk on an event loop.
+void demand_one_of(SSL_CTX* context, const Certificates& roots) {
+  X509_STORE* store = SSL_CTX_get_cert_store(context);
+  for (const Handle<X509>& root : roots)
+    require(X509_STORE_add_cert(store, root.get()) == 1, "trust a certificate");
+  X509_STORE_set_flags(store, X509_V_FLAG_PARTIAL_CHAIN);
+  SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
+}
+
 bool expect_name(SSL* session, std::string host) {
   if (IpAddress::parse(host)) {
     return X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(session), host.c_str()) == 1;
@@ -66,6 +83,10 @@ TlsServer::TlsServer() : context_(make_context(TLS_server_method())) {
   SSL_CTX_set_alpn_select_cb(context_.get(), choose_protocol, nullptr);
 }
 
+TlsServer::TlsServer(const Certificates& clients) : TlsServer() {
+  demand_one_of(context_.get(), clients);
+}
+
 Handle<SSL> TlsServer::accept(const Identity& identity) const {
   Handle<SSL> session(SSL_new(context_.get()));
   X509* own = identity.chain.front().get();
@@ -84,19 +105,16 @@ Handle<SSL> TlsServer::accept(const Identity& identity) const {
   return session;
 }
 
-TlsClient::TlsClient(const Certificates& roots) : context_(make_context(TLS_client_method())) {
-  // All in memory, since OpenSSL's look-up in a folder would read the disk on an event loop.
-  X509_STORE* store = SSL_CTX_get_cert_store(context_.get());
-  for (const Certificates* list : {&system_roots(), &roots}) {
-    for (const Handle<X509>& root : *list) {
-      require(X509_STORE_add_cert(store, root.get()) == 1, "trust a certificate");
-    }
-  }
-  X509_STORE_set_flags(store, X509_V_FLAG_PARTIAL_CHAIN);
-  SSL_CTX_set_verify(context_.get(), SSL_VERIFY_PEER, nullptr);
-  SSL_CTX_set_session_cache_mode(context_.get(),
-                                 SSL_SESS_CACHE_CLIENT | SSL_SESS_CACHE_NO_INTERNAL_STORE);
-  SSL_CTX_sess_set_new_cb(context_.get(), keep_ticket);
+TlsClient::TlsClient(const Certificates& roots) : context_(make_client_context()) {
+  demand_one_of(context_.get(), system_roots());
+  demand_one_of(context_.get(), roots);
+}
+
+TlsClient::TlsClient(const Identity& own) : context_(make_client_context()) {
+  demand_one_of(context_.get(), own.chain);
+  require(SSL_CTX_use_cert_and_key(context_.get(), own.chain.front().get(), own.key.get(), nullptr,
+                                   1) == 1,
+          "use a certificate");
 }
 
 Handle<SSL> TlsClient::connect(std::string host, bool offer_http2, Resumption& resumption) const {

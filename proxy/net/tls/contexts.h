@@ -11,6 +11,8 @@ namespace tollgate::net {
 class TlsServer {
  public:
   TlsServer();
+  /// Each client must show one of these certificates.
+  explicit TlsServer(const Certificates& clients);
 
   [[nodiscard]] Handle<SSL> accept(const Identity& identity) const;
 
@@ -30,6 +32,8 @@ class TlsClient {
   /// Trusts the system's roots and these.
   explicit TlsClient(const Certificates& roots);
   TlsClient() : TlsClient(Certificates()) {}
+  /// Shows this identity, and trusts its certificates alone.
+  explicit TlsClient(const Identity& own);
 
   /// `resumption` must outlive the session's traffic.
   [[nodiscard]] Handle<SSL> connect(std::string host, bool offer_http2,

@@ -5,6 +5,7 @@
 #include <fmt/core.h>
 #include <openssl/err.h>
 #include <openssl/pem.h>
+#include <openssl/x509v3.h>
 
 namespace tollgate::net {
 
@@ -111,6 +112,10 @@ Identity Identity::read(const fs::path& certificate_file, const fs::path& key_fi
     refuse(certificate_file, "the certificate is not valid yet");
   }
   return identity;
+}
+
+bool Identity::is_for(std::string_view host) const {
+  return X509_check_host(chain.front().get(), host.data(), host.size(), 0, nullptr) == 1;
 }
 
 std::string Identity::to_pem() const {

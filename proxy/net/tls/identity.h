@@ -33,6 +33,8 @@ struct Identity {
   static Identity read(const std::filesystem::path& certificate_file,
                        const std::filesystem::path& key_file);
 
+  [[nodiscard]] bool is_for(std::string_view host) const;
+
   /// With the key, unencrypted.
   [[nodiscard]] std::string to_pem() const;
 };

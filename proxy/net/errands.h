@@ -7,13 +7,13 @@
 #include <thread>
 #include <vector>
 
-namespace tollgate::admin {
+namespace tollgate::net {
 
-/// Threads for what would block the admin listener's loop. What has not begun when it is destroyed
+/// Threads for what would block a loop. What has not begun when it is destroyed
 /// is dropped.
 class Errands {
  public:
-  Errands();
+  explicit Errands(std::size_t threads);
 
   /// Returns false if too many are waiting.
   bool add(std::function<void()> errand);
@@ -27,4 +27,4 @@ class Errands {
   std::vector<std::jthread> threads_;
 };
 
-}  // namespace tollgate::admin
+}  // namespace tollgate::net

@@ -1,17 +1,15 @@
-#include "proxy/admin/errands.h"
+#include "proxy/net/errands.h"
 
-namespace tollgate::admin {
+namespace tollgate::net {
 
 namespace {
 
-/// So that a long purge does not freeze the dashboard.
-constexpr std::size_t thread_count = 2;
 constexpr std::size_t most_waiting = 64;
 
 }  // namespace
 
-Errands::Errands() {
-  while (threads_.size() < thread_count) {
+Errands::Errands(std::size_t threads) {
+  while (threads_.size() < threads) {
     threads_.emplace_back([this](const std::stop_token& stop) { run(stop); });
   }
 }
@@ -36,4 +34,4 @@ void Errands::run(const std::stop_token& stop) {
   }
 }
 
-}  // namespace tollgate::admin
+}  // namespace tollgate::net

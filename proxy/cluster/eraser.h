@@ -1,0 +1,43 @@
+#pragma once
+
+#include <deque>
+#include <mutex>
+#include <unordered_set>
+
+#include "proxy/cluster/state.h"
+#include "proxy/store/store.h"
+
+namespace tollgate::cluster {
+
+/// Applies notices to this node's cache. During a move it also remembers them, since a copy that
+/// was read before a notice could arrive after it. Safe from any thread.
+class Eraser {
+ public:
+  explicit Eraser(store::Store& store) : store_(store) {}
+
+  /// Blocks until a crash would not undo it, and returns how many responses it removed. Throws if
+  /// it cannot be sure.
+  std::uint64_t apply(const Notice& notice);
+
+  /// Forgets what it remembered, and remembers from now on or not.
+  void remember(bool during_move);
+  [[nodiscard]] bool has_erased(std::string_view key) const;
+
+ private:
+  void note(const Notice& notice);
+
+  store::Store& store_;
+
+  mutable std::mutex mutex_;
+  bool remembering_ = false;
+  /// Too much was erased to remember, so it could have been anything.
+  bool overflowed_ = false;
+  std::unordered_set<std::uint64_t> hashes_;
+  std::vector<rules::Purge> purges_;
+
+  std::mutex purge_mutex_;
+  /// The ids of the latest purges, and what each removed.
+  std::deque<std::pair<std::string, std::uint64_t>> done_;
+};
+
+}  // namespace tollgate::cluster

@@ -1,0 +1,136 @@
+// Following the state, and being a member.
+
+#include <fmt/core.h>
+#include <spdlog/spdlog.h>
+
+#include "proxy/cluster/parts.h"
+
+namespace tollgate::cluster {
+
+namespace {
+
+constexpr net::Duration moment{50};
+
+class Follower {
+ public:
+  Follower(const std::stop_token& stop, Parts& parts) : parts_(parts), etcd_(parts.options, stop) {}
+
+  net::Duration step() {
+    if (parts_.host.store.usage().loading) return moment;
+    Situation& situation = parts_.situation;
+    const std::uint64_t lapses = situation.lapses();
+    const auto state = std::make_shared<const State>(read_state(etcd_));
+    apply(*state);
+    situation.publish(state);
+    // Only now, or a worker could take the old state for a current one.
+    situation.mend(lapses);
+    situation.announce();
+    etcd_.watch(keys::state, state->revision, [&] { return situation.lapses() != lapses; });
+    return {};
+  }
+
+ private:
+  void apply(const State& state) {
+    // An etcd that was rebuilt counts from the start again.
+    if (state.revision < applied_) applied_ = 0;
+    for (const auto& [key, value] : state.notices) {
+      if (value.modified > applied_) parts_.eraser.apply(Notice::decode(value.text));
+    }
+    // Nobody tells this node of writes to other keys, so it keeps none, nor any of those it gains.
+    if (state.layout) {
+      Arcs arcs = state.layout->held_by(parts_.options.node);
+      if (arcs != held_) {
+        parts_.host.store.keep_only([&](std::uint64_t hash) {
+          return contains(arcs, hash) && (!held_ || contains(*held_, hash));
+        });
+      }
+      held_ = std::move(arcs);
+    }
+    applied_ = state.revision;
+  }
+
+  Parts& parts_;
+  Etcd etcd_;
+  Etcd::Revision applied_ = 0;
+  std::optional<Arcs> held_;
+};
+
+class Member {
+ public:
+  Member(const std::stop_token& stop, Parts& parts)
+      : parts_(parts), situation_(parts.situation), etcd_(parts.options, stop) {}
+
+  net::Duration step() {
+    const net::Duration interval = parts_.options.lease / 4;
+    if (lease_ != 0 && Steady::now() >= renewed_ + interval) renew();
+    if (situation_.lease == 0 && situation_.current()) join();
+    return interval / 2;
+  }
+
+  void leave() const {
+    try {
+      if (lease_ != 0) Etcd(parts_.options).revoke(lease_);
+    } catch (const std::runtime_error& error) {
+      spdlog::warn("cluster: the others will miss this node only when its lease ends: {}",
+                   error.what());
+    }
+  }
+
+ private:
+  void renew() {
+    if (etcd_.renew(lease_)) {
+      renewed_ = Steady::now();
+      return;
+    }
+    spdlog::warn("cluster: this node's lease has expired; it joins again once it has caught up");
+    situation_.lapse();
+    situation_.lease = lease_ = 0;
+  }
+
+  void join() {
+    const std::string& name = parts_.options.node;
+    const std::shared_ptr<const State> state = situation_.state();
+    if (lease_ == 0) {
+      lease_ = etcd_.grant(parts_.options.lease);
+      renewed_ = Steady::now();
+    }
+    if (const auto namesake = state->members.find(name); namesake == state->members.end()) {
+      etcd_.commit({{keys::members + name, 0}},
+                   {{keys::members + name, parts_.address.to_string(), lease_}});
+    } else if (namesake->second.value.lease == lease_) {
+      situation_.lease = lease_;
+      situation_.announce();
+      spdlog::info("cluster: joined '{}' as {}", parts_.options.name, name);
+    } else if (namesake->second.address == parts_.address) {
+      // This process has the address, so the one that had the name is gone.
+      etcd_.revoke(namesake->second.value.lease);
+    } else {
+      throw std::runtime_error(
+          fmt::format("the node at {} is also called {}; give each its own cluster.node",
+                      namesake->second.address.to_string(), name));
+    }
+  }
+
+  Parts& parts_;
+  Situation& situation_;
+  Etcd etcd_;
+  /// The situation has it only once the state shows this node as a member under it.
+  Etcd::Lease lease_ = 0;
+  Steady::time_point renewed_;
+};
+
+}  // namespace
+
+void follow_state(const std::stop_token& stop, Parts& parts) {
+  Follower follower(stop, parts);
+  keep_running(stop, parts.situation, "following the ring", [&] { return follower.step(); });
+}
+
+void keep_membership(const std::stop_token& stop, Parts& parts) {
+  Member member(stop, parts);
+  keep_running(stop, parts.situation, "membership", [&] { return member.step(); });
+  parts.situation.lease = 0;
+  member.leave();
+}
+
+}  // namespace tollgate::cluster

@@ -1,0 +1,216 @@
+// In store/packing.h's form:
+//
+//   survey   whether any of the keys is being fetched; then a hash and its newest piece, for each
+//   order    parcels of the first hash to skip; then a hash and the newest piece had, for each
+//   export   how many hashes are complete; parcels of the next that have been sent; then parcels
+
+#include "proxy/cluster/migration.h"
+
+#include <spdlog/spdlog.h>
+
+#include "proxy/rules/access.h"
+#include "proxy/store/importer.h"
+#include "proxy/store/packing.h"
+
+namespace tollgate::cluster {
+
+namespace {
+
+using store::pack;
+using store::Unpacker;
+
+constexpr std::size_t bytes_per_export = std::size_t{4} << 20;
+constexpr std::size_t hashes_per_order = 512;
+/// Copying is repeated until a pass brings little, so that little is left for when requests wait.
+constexpr int most_passes = 4;
+constexpr int most_failures = 5;
+constexpr net::Duration moment{20};
+constexpr net::Duration idle_interval{1000};
+
+/// A hash, and the id of its newest piece.
+using Marks = std::vector<std::pair<std::uint64_t, std::uint64_t>>;
+
+class Receiver {
+ public:
+  Receiver(const std::stop_token& stop, Parts& parts)
+      : stop_(stop), parts_(parts), situation_(parts.situation), caller_(parts.options, stop) {}
+
+  net::Duration step() {
+    const std::shared_ptr<const State> state = situation_.state();
+    const std::optional<Transit> move = state->layout ? state->layout->move : std::nullopt;
+    const std::uint64_t began = move && move->to == parts_.options.node ? move->began : 0;
+    if (std::exchange(began_, began) != began) {
+      parts_.eraser.remember(began != 0);
+      had_ = {};
+      failures_ = 0;
+    }
+    if (began == 0 || situation_.finished_step == move->step() ||
+        situation_.failed_step == move->step()) {
+      return idle_interval;
+    }
+    const auto source = state->members.find(move->from);
+    if (source != state->members.end()) source_ = source->second.address;
+    step_ = move->step();
+    try {
+      move->settling ? settle() : copy();
+    } catch (const std::runtime_error& error) {
+      spdlog::warn("cluster: copying from {} fails: {}", move->from, error.what());
+      if (!move->settling && ++failures_ < most_failures) return idle_interval;
+      if (!move->settling) situation_.failed_step = step_;
+    }
+    if (situation_.failed_step != step_) situation_.finished_step = step_;
+    situation_.announce();
+    return idle_interval;
+  }
+
+ private:
+  struct Pass {
+    std::uint64_t bytes = 0;
+    bool source_is_fetching = false;
+  };
+
+  void copy() {
+    deadline_ = Steady::time_point::max();
+    for (int pass = 1; sweep().bytes >= bytes_per_export && pass < most_passes; ++pass) {
+    }
+  }
+
+  void settle() {
+    // After a restart this node may have served these keys already, and have newer versions.
+    if (situation_.finished_step + 1 != step_) return;
+    deadline_ = Steady::now() + (parts_.options.peer_timeout * 2 / 3);
+    while (sweep().source_is_fetching && goes_on()) std::this_thread::sleep_for(moment);
+  }
+
+  [[nodiscard]] bool goes_on() const {
+    const std::shared_ptr<const State> state = situation_.state();
+    return !stop_.stop_requested() && Steady::now() < deadline_ && state->layout &&
+           state->layout->move && state->layout->move->step() == step_;
+  }
+
+  /// The source may hear of the step a moment later than this node.
+  std::string survey() {
+    for (const auto patience = Steady::now() + parts_.options.peer_timeout;;
+         std::this_thread::sleep_for(moment)) {
+      std::string answer = caller_.call(source_, fmt::format("/survey?step={}", step_));
+      if (!answer.empty()) return answer;
+      if (Steady::now() > patience || !goes_on())
+        throw std::runtime_error("it does not know of the move");
+    }
+  }
+
+  Pass sweep() {
+    const std::string answer = survey();
+    Unpacker in(answer);
+    Pass pass{.source_is_fetching = in.number() != 0};
+    Marks held;
+    Marks wanted;
+    while (in.left() > 0) {
+      const std::uint64_t hash = in.number();
+      const std::uint64_t newest = held.emplace_back(hash, in.number()).second;
+      const auto before = std::ranges::lower_bound(had_, Marks::value_type(hash, 0));
+      const std::uint64_t had = before != had_.end() && before->first == hash ? before->second : 0;
+      if (newest > had) wanted.emplace_back(hash, had);
+    }
+    pass.bytes = fetch(wanted);
+    had_ = std::move(held);
+    return pass;
+  }
+
+  std::uint64_t fetch(std::span<const Marks::value_type> wanted) {
+    const auto address = rules::evident_address(source_.host);
+    const bool same_machine = address && address->is_loopback();
+    store::Importer importer(parts_.host.store, parts_.host.rate_of,
+                             [&](const store::Object& object) {
+                               return !parts_.eraser.has_erased(object.key()) &&
+                                      (same_machine || !object.terms().loopback_only);
+                             });
+    std::uint64_t bytes = 0;
+    for (std::uint64_t skip = 0; !wanted.empty() && goes_on();) {
+      std::string order;
+      pack(order, skip);
+      for (const auto& [hash, had] : wanted.first(std::min(wanted.size(), hashes_per_order))) {
+        pack(order, hash);
+        pack(order, had);
+      }
+      const std::string answer =
+          caller_.call(source_, "/export?order=" + http::percent_encode(order));
+      Unpacker in(answer);
+      wanted = wanted.subspan(std::min<std::size_t>(in.number(), wanted.size()));
+      skip = in.number();
+      while (in.left() > 0 && goes_on()) {
+        const store::Parcel parcel{in.number(), in.text(), in.number(), in.number(), in.text()};
+        importer.take(parcel);
+        bytes += parcel.bytes.size();
+        parts_.migrated_bytes += parcel.bytes.size();
+      }
+    }
+    return bytes;
+  }
+
+  std::stop_token stop_;
+  Parts& parts_;
+  Situation& situation_;
+  PeerCaller caller_;
+
+  std::uint64_t began_ = 0;
+  std::uint64_t step_ = 0;
+  net::Endpoint source_;
+  Steady::time_point deadline_;
+  /// As of the last survey that was copied in full, in order of hash.
+  Marks had_;
+  int failures_ = 0;
+};
+
+}  // namespace
+
+std::string survey_move(Parts& parts, std::uint64_t step) {
+  const std::shared_ptr<const State> state = parts.situation.state();
+  if (!parts.situation.current() || !state->layout || !state->layout->move ||
+      state->layout->move->step() != step)
+    return "";
+  const auto is_moving = [&state](std::uint64_t hash) {
+    return contains(state->layout->move->arcs, hash);
+  };
+  // Asked first, so that a fetch which ends meanwhile is in the walk.
+  std::string answer;
+  pack(answer, parts.host.store.is_fetching(is_moving) ? 1 : 0);
+  for (const store::Holding& holding : parts.host.store.walk()) {
+    if (!is_moving(holding.hash)) continue;
+    pack(answer, holding.hash);
+    pack(answer, holding.newest_piece);
+  }
+  return answer;
+}
+
+std::string export_parcels(Parts& parts, std::string_view order) {
+  if (!parts.situation.current()) throw std::runtime_error("it is catching up");
+  Unpacker in(order);
+  std::string parcels;
+  std::uint64_t complete = 0;
+  std::uint64_t sent = in.number();
+  for (; in.left() > 0; ++complete, sent = 0) {
+    const std::uint64_t hash = in.number();
+    const bool whole =
+        parts.host.store.export_pieces(hash, in.number(), sent, [&](const store::Parcel& parcel) {
+          pack(parcels, parcel.serial);
+          pack(parcels, parcel.head);
+          pack(parcels, parcel.length);
+          pack(parcels, parcel.offset);
+          pack(parcels, parcel.bytes);
+          return parcels.size() < bytes_per_export;
+        });
+    if (!whole) break;
+  }
+  std::string answer;
+  pack(answer, complete);
+  pack(answer, sent);
+  return answer + parcels;
+}
+
+void receive_moves(const std::stop_token& stop, Parts& parts) {
+  Receiver receiver(stop, parts);
+  keep_running(stop, parts.situation, "receiving keys", [&] { return receiver.step(); });
+}
+
+}  // namespace tollgate::cluster

@@ -1,0 +1,101 @@
+#include "proxy/cluster/shared_ledger.h"
+
+#include <nlohmann/json.hpp>
+
+#include "proxy/cluster/state.h"
+#include "proxy/http/url.h"
+
+namespace tollgate::cluster {
+
+namespace {
+
+using ledger::Lines;
+using ledger::Tally;
+using nlohmann::json;
+
+constexpr const char* key = "ledger";
+constexpr std::size_t most_marks = 64;
+constexpr int most_tries = 8;
+
+json encode(const Tally& tally) {
+  json fields;
+  Tally::for_each_member([&](std::string_view name, auto member) { fields[name] = tally.*member; });
+  return fields;
+}
+
+Tally decode_tally(const json& fields) {
+  Tally tally;
+  Tally::for_each_member(
+      [&](std::string_view name, auto member) { fields.at(name).get_to(tally.*member); });
+  return tally;
+}
+
+json encode(const Lines& lines) {
+  json list = json::array();
+  for (const auto& [heading, tally] : lines)
+    list.push_back({heading.day, http::percent_encode(heading.provider), encode(tally)});
+  return list;
+}
+
+Lines decode_lines(const json& list) {
+  Lines lines;
+  for (const json& line : list) {
+    lines[{line.at(0), http::percent_decode(line.at(1).get<std::string>())}] =
+        decode_tally(line.at(2));
+  }
+  return lines;
+}
+
+void keep_last_two_periods(Lines& lines) {
+  std::set<std::string> periods;
+  for (const auto& [heading, tally] : lines) periods.insert(heading.day);
+  if (periods.size() > 2)
+    lines.erase(lines.begin(), lines.lower_bound({*std::prev(periods.end(), 2)}));
+}
+
+void add(Totals& totals, const Lines& lines, const std::string& mark) {
+  for (const auto& [heading, tally] : lines) {
+    totals.all_time += tally;
+    totals.days[{heading.day}] += tally;
+    totals.months[{std::string(ledger::month_of(heading.day)), heading.provider}] += tally;
+  }
+  keep_last_two_periods(totals.days);
+  keep_last_two_periods(totals.months);
+  if (totals.marks.size() >= most_marks) totals.marks.erase(totals.marks.begin());
+  totals.marks.push_back(mark);
+}
+
+}  // namespace
+
+Totals Totals::read(Etcd& etcd) {
+  const Etcd::Listing listing = etcd.list(key);
+  const auto found = listing.values.find(key);
+  if (found == listing.values.end()) return {};
+  const json fields = json::parse(found->second.text);
+  return {decode_tally(fields.at("all_time")), decode_lines(fields.at("days")),
+          decode_lines(fields.at("months")), fields.at("marks").get<std::vector<std::string>>(),
+          found->second.modified};
+}
+
+void LedgerSharer::share() {
+  if (pending_.empty()) {
+    pending_ = ledger_.take_unshared();
+    mark_ = unique_name();
+  }
+  for (int tries = 0; tries < most_tries; ++tries) {
+    Totals totals = Totals::read(etcd_);
+    if (!pending_.empty() && std::ranges::count(totals.marks, mark_) == 0) {
+      add(totals, pending_, mark_);
+      const json fields = {{"all_time", encode(totals.all_time)},
+                           {"days", encode(totals.days)},
+                           {"months", encode(totals.months)},
+                           {"marks", totals.marks}};
+      if (!etcd_.commit({{key, totals.modified}}, {{key, fields.dump()}})) continue;
+    }
+    pending_.clear();
+    ledger_.share_tiers(totals.months);
+    return;
+  }
+}
+
+}  // namespace tollgate::cluster

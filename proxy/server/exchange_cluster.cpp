@@ -1,0 +1,140 @@
+// Exchange: in a cluster, finding the node that owns the key, and answering other nodes.
+
+#include "proxy/cluster/node.h"
+#include "proxy/rules/storage.h"
+#include "proxy/server/exchange.h"
+
+namespace tollgate::server {
+
+namespace {
+
+using Placed = cluster::Placement::Kind;
+using rules::Reason;
+
+/// Views of the ring differ for moments only. Each delay is twice the one before.
+constexpr net::Duration first_delay{2};
+constexpr int most_refusals = 8;
+constexpr net::Duration move_check_interval{20};
+
+/// A peer that is waiting hears this often that its request is still being worked on.
+constexpr int signs_per_timeout = 4;
+
+bool is_loopback(const std::string& host) {
+  const auto address = rules::evident_address(host);
+  return address && address->is_loopback();
+}
+
+}  // namespace
+
+// As the node that the client came to
+
+void Exchange::find_owner() {
+  cluster::Node& node = *services_.cluster;
+  const net::Duration timeout = node.options().peer_timeout;
+  wait(Wait::nothing);
+  owner_.reset();
+  record_.forwarded = Reason::none;
+  const cluster::Placement placement = node.place(services_.origin.lane, query_->hash);
+  // A loopback address means this machine, and another machine's node must not answer for it.
+  const bool reachable =
+      placement.kind == Placed::there &&
+      (!is_loopback(query_->url.endpoint.host) || is_loopback(placement.address->host));
+
+  if (placement.kind == Placed::here) {
+    look_up();
+  } else if (placement.kind == Placed::soon &&
+             (waited_for_move_ += move_check_interval) < timeout) {
+    wait(Wait::owner, move_check_interval);
+  } else if (from_peer_) {
+    fail({Reason::not_owner, ""});
+  } else if (reachable) {
+    ask_owner(*placement.address);
+  } else {
+    pass_owner();
+  }
+}
+
+void Exchange::ask_owner(const net::Endpoint& owner) {
+  const cluster::Node& node = *services_.cluster;
+  record_.forwarded = Reason::other_node;
+  origin::Order order = order_for(store::Fill());
+  order.route = origin::Route::to_peer(owner, cluster::peer_name, node.tls_client(),
+                                       node.options().peer_timeout);
+  owner_ = owner;
+  follower_ = store::Follower::of(order.fill.feed(), 0, alarm_.waker());
+  fetch_ = &services_.fetcher.start(std::move(order), this);
+}
+
+/// Nobody would tell this node of a write, so what it fetches is not stored.
+void Exchange::pass_owner() {
+  owner_.reset();
+  if (query_->directives.only_if_cached) {
+    fail({Reason::not_cached, ""});
+  } else {
+    fetch({.miss = Reason::owner_down});
+  }
+}
+
+void Exchange::on_owner_answer(origin::Answer answer) {
+  // The last member is always the owner's own, whatever an origin says.
+  const auto members = answer.head.headers.elements("Cache-Status");
+  if (!members.empty() && members.back() == "tollgate; detail=not-owner") {
+    std::exchange(fetch_, nullptr)->detach();
+    follower_.reset();
+    refusals_ == most_refusals ? on_owner_lost()
+                               : wait(Wait::owner, first_delay * (1 << refusals_++));
+    return;
+  }
+  record_.source = Source::peer;
+  record_.origin = answer.peer.ip;
+  store::BodyReader reader(alarm_, {});
+  reader.follow(*std::exchange(follower_, std::nullopt), true);
+  serve(std::move(answer.head), {.spans = {answer.span}}, std::move(reader));
+}
+
+void Exchange::on_owner_lost() {
+  services_.cluster->note_silence(*owner_);
+  pass_owner();
+}
+
+/// `response` is empty if the origin may have acted, but never answered.
+void Exchange::announce_write(const http::Response& response, store::SharedTicket ticket) {
+  write_unannounced_ = false;
+  std::vector<std::uint64_t> hashes;
+  for (const std::string& key : rules::invalidated_keys(*query_, response))
+    hashes.push_back(rules::stable_hash(key));
+  if (hashes.empty()) return;
+  services_.cluster->herald().invalidate(hashes, ticket);
+  ticket_ = std::move(ticket);
+}
+
+// As the owner
+
+void Exchange::on_peer_request(http::Request request) {
+  sign_of_life_.emplace(loop(), [this] { show_life(); });
+  sign_of_life_->start(services_.cluster->options().peer_timeout / signs_per_timeout);
+  if (request.target.starts_with('/')) {
+    control_reply_ = services_.cluster->answer(std::move(request.target), alarm_.waker());
+    return;
+  }
+  if (request.method != "GET" && request.method != "HEAD") {
+    fail({Reason::bad_request, "nodes send each other only reads"});
+    return;
+  }
+  // The peer has judged its client. Only on this machine can that be on our loopback too.
+  on_loopback_ = on_loopback_ && request.headers.find(origin::client_field) == "loopback";
+  dispatch(std::move(request));
+}
+
+void Exchange::show_life() {
+  if (record_.status != 0) return;
+  channel_.send_interim(http::make_response(102));
+  sign_of_life_->start(services_.cluster->options().peer_timeout / signs_per_timeout);
+}
+
+void Exchange::send_control_reply() {
+  const std::shared_ptr<cluster::Reply> reply = control_reply_;
+  if (reply->ready) answer_alone(http::make_response(reply->status), reply->content);
+}
+
+}  // namespace tollgate::server

@@ -1,0 +1,45 @@
+#include "proxy/store/importer.h"
+
+#include <thread>
+
+namespace tollgate::store {
+
+namespace {
+
+constexpr std::chrono::milliseconds disk_check_interval{5};
+
+}  // namespace
+
+void Importer::take(const Parcel& parcel) {
+  if (!fill_ || parcel.serial != serial_ || parcel.offset != fill_->feed()->position())
+    begin(parcel);
+  if (!fill_) return;
+  while (fill_->congested()) std::this_thread::sleep_for(disk_check_interval);
+  const bool fits = fill_->append(parcel.bytes);
+  if (fits && fill_->is_short() && fill_->may_store()) return;
+  if (fits && !fill_->is_short()) fill_->finish({});
+  fill_.reset();
+}
+
+void Importer::begin(const Parcel& parcel) {
+  fill_.reset();
+  serial_ = parcel.serial;
+  Object object{std::string(parcel.head)};
+  const bool divisible = object.terms().divisible;
+  auto url = http::Url::parse(object.key());
+  if (!url || (!divisible && parcel.offset != 0)) return;
+
+  const cost::Rate rate = rate_of_(url->endpoint.host);
+  rules::Query query({}, std::move(*url), true, {}, rate);
+  query.key = object.key();
+  query.hash = rules::stable_hash(query.key);
+  store_.enlist(fill_.emplace(), query);
+  const ByteRange span{parcel.offset,
+                       divisible ? parcel.offset + parcel.bytes.size() : parcel.length};
+  if (!fill_->may_store() || !accepts_(object) ||
+      fill_->publish(query, std::move(object), span).refusal != rules::Reason::none) {
+    fill_.reset();
+  }
+}
+
+}  // namespace tollgate::store
