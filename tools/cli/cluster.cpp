@@ -133,6 +133,7 @@ Command cluster_command() {
                .parameters = {{"FILE", "TEXT", "The file to make"}},
                .examples = {"tollgate cluster credentials cluster.pem"},
                .run = make_credentials},
+              cluster_simulate_command(),
           }};
 }
 

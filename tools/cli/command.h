@@ -74,6 +74,7 @@ struct Command {
 Command ca_command();
 Command check_command();
 Command cluster_command();
+Command cluster_simulate_command();
 Command demo_command();
 Command lookup_command();
 Command purge_command();

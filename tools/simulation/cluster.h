@@ -73,7 +73,7 @@ class Cluster {
 
 /// What every kind of cluster is built from.
 struct Setup {
-  Key keys = 65'536;
+  std::uint64_t keys = 65'536;
   std::uint64_t node_objects = 4096;
   std::uint64_t seed = 1;
 };
