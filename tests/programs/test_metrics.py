@@ -1,24 +1,16 @@
 """/metrics, judged by Prometheus's own tool."""
 import re
-import shutil
 import subprocess
 
 import pytest
 
-from support.programs import BUILD
+from support import debian
 from support.wire import response
 
 
 @pytest.fixture(scope="module")
 def promtool():
-    """Debian has it only in the server's package, which is unpacked so that no server starts."""
-    folder = BUILD / "prometheus"
-    unpacked = folder / "usr/bin/promtool"
-    if not shutil.which("promtool") and not unpacked.exists():
-        folder.mkdir(exist_ok=True)
-        subprocess.run(["apt-get", "download", "-qq", "prometheus"], cwd=folder, check=True)
-        subprocess.run(["dpkg-deb", "--extract", next(folder.glob("*.deb")), folder], check=True)
-    return shutil.which("promtool") or unpacked
+    return debian.program("promtool", "prometheus")
 
 
 def test_metrics_pass_promtool_time_the_waits_and_have_bounded_labels(start_proxy, origin,

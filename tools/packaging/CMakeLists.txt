@@ -16,6 +16,8 @@ install(FILES ${PROJECT_SOURCE_DIR}/README.md copyright DESTINATION ${manual} CO
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs DESTINATION ${manual} COMPONENT proxy)
 install(FILES ${PROJECT_SOURCE_DIR}/conf/example.yaml DESTINATION ${manual}/conf COMPONENT proxy)
 install(FILES tollgate.yaml tollgate.logrotate DESTINATION ${manual}/examples COMPONENT proxy)
+install(PROGRAMS ${PROJECT_SOURCE_DIR}/tools/cluster/local-node DESTINATION ${manual}/examples
+        COMPONENT proxy)
 
 set(generators "include([[${CMAKE_CURRENT_SOURCE_DIR}/generated_files.cmake]])")
 install(CODE "${generators}
