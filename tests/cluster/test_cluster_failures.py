@@ -21,8 +21,8 @@ def read_at_once(site, nodes, urls):
 
 
 @pytest.mark.parametrize("fault", ["kill", "freeze"])
-def test_a_lost_nodes_keys_go_to_the_origin_and_then_to_the_others(cluster, site, fault):
-    cluster.block.update(QUICK, absence="2s")
+def test_a_lost_nodes_keys_go_to_the_origin_and_nothing_else_suffers(cluster, site, fault):
+    cluster.block.update(QUICK, absence="10m")
     *survivors, victim = cluster.form()
     lost = cluster.owned_by(victim, 5)
     kept = [url for node in survivors for url in cluster.owned_by(node, 5)]
@@ -40,9 +40,10 @@ def test_a_lost_nodes_keys_go_to_the_origin_and_then_to_the_others(cluster, site
     assert bystander.read_body(begun).body == site.body(large)
     cluster.assert_cached(survivors, kept)
 
-    cluster.settle(*survivors)
-    cluster.read(survivors[:1], lost)
-    cluster.assert_cached(survivors, lost + kept)
+    await_absence(cluster, victim)
+    assert all("detail=owner-down" in reply["Cache-Status"]
+               for reply in read_at_once(site, survivors, lost))
+    cluster.assert_cached(survivors, kept)
 
 
 @pytest.mark.parametrize("fault", ["kill", "freeze"])
