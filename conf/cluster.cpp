@@ -140,6 +140,8 @@ policies::SlidingWindow read_sliding_window(const Setting& table) {
       {"slice",
        [&](Value value) {
          window.slice_seconds = std::chrono::duration<double>(value.as(parse_duration)).count();
+         // Slices are numbered in 32 bits, which at this length last 13 years.
+         if (window.slice_seconds < 0.1) value.fail("a slice must be at least 100ms");
        }},
       {"decay", [&](Value value) { window.decay = value.as(parse_number, 0.01, 0.9999); }},
       {"threshold", [&](Value value) { window.threshold = value.as(parse_number, 0, 1e9); }},

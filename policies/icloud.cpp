@@ -30,6 +30,7 @@ class ICloud final : public Policy {
                                  .price = use.price,
                                  .latency = use.latency,
                                  .requests = 1,
+                                 .weight = use.weight,
                                  .expiry = use.expiry};
     recency_.push(slot);
   }
@@ -37,6 +38,7 @@ class ICloud final : public Policy {
   void touch(Slot slot, const Use& use) override {
     Resident& resident = residents_[slot];
     ++resident.requests;
+    resident.weight = use.weight;
     resident.price = use.price;
     resident.expiry = use.expiry;
     recency_.renew(slot);
@@ -72,7 +74,8 @@ class ICloud final : public Policy {
     double price = 0;
     /// Of the fetch that stored the object.
     double latency = 0;
-    double requests = 0;
+    std::uint32_t requests = 0;
+    float weight = 1;
     double expiry = 0;
 
     [[nodiscard]] double profit(double now) const {
@@ -111,9 +114,12 @@ class ICloud final : public Policy {
 
   void gather_cluster(std::size_t window, std::uint64_t bytes, double now) {
     std::size_t count = 0;
-    for (std::uint64_t covered = 0; count < window || covered < bytes; ++count) {
+    auto lacking = static_cast<double>(window);
+    for (std::uint64_t covered = 0; lacking > 0 || covered < bytes; ++count) {
       if (count == cluster_.size() && !widen_cluster(now)) break;
-      if (covered < bytes) covered += residents_[cluster_[count].slot].size;
+      const Resident& resident = residents_[cluster_[count].slot];
+      if (covered < bytes) covered += resident.size;
+      lacking -= resident.weight;
     }
     cluster_.resize(count);
   }

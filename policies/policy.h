@@ -25,6 +25,8 @@ struct Use {
   double latency = 0;
   double time = 0;
   double expiry = 0;
+  /// How many objects it stands for, if the cache sees only a sample.
+  float weight = 1;
 };
 
 /// An object's score is the sum of its requests in the latest `slices` slices of time, each worth

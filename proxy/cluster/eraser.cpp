@@ -25,23 +25,32 @@ std::uint64_t Eraser::apply(const Notice& notice) {
 
 void Eraser::note(const Notice& notice) {
   const std::scoped_lock lock(mutex_);
-  overflowed_ = overflowed_ || hashes_.size() >= most_hashes || purges_.size() >= most_purges;
-  if (!remembering_ || overflowed_) return;
-  hashes_.insert(notice.hashes.begin(), notice.hashes.end());
+  overflowed_ = overflowed_ || hashes_.size() + known_to_source_.size() >= most_hashes ||
+                purges_.size() >= most_purges;
+  if (move_ == 0 || overflowed_) return;
+  auto& remembered = notice.after_source_of == move_ ? known_to_source_ : hashes_;
+  remembered.insert(notice.hashes.begin(), notice.hashes.end());
   if (notice.purge) purges_.push_back(*notice.purge);
 }
 
-void Eraser::remember(bool during_move) {
+void Eraser::remember(std::uint64_t move) {
   const std::scoped_lock lock(mutex_);
-  remembering_ = during_move;
+  move_ = move;
   overflowed_ = false;
   hashes_ = {};
+  known_to_source_ = {};
   purges_.clear();
 }
 
-bool Eraser::has_erased(std::string_view key) const {
+void Eraser::forget_what_source_knows() {
   const std::scoped_lock lock(mutex_);
-  return overflowed_ || hashes_.contains(rules::stable_hash(key)) ||
+  known_to_source_.clear();
+}
+
+bool Eraser::has_erased(std::string_view key) const {
+  const std::uint64_t hash = rules::stable_hash(key);
+  const std::scoped_lock lock(mutex_);
+  return overflowed_ || hashes_.contains(hash) || known_to_source_.contains(hash) ||
          std::ranges::any_of(purges_,
                              [key](const rules::Purge& purge) { return purge.covers(key); });
 }

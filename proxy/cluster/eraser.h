@@ -19,8 +19,10 @@ class Eraser {
   /// it cannot be sure.
   std::uint64_t apply(const Notice& notice);
 
-  /// Forgets what it remembered, and remembers from now on or not.
-  void remember(bool during_move);
+  /// Forgets what it remembered. Given the `began` of a move, and not 0, it remembers from now on.
+  void remember(std::uint64_t move);
+  /// Call before asking the source for copies, which cannot predate a notice that it has applied.
+  void forget_what_source_knows();
   [[nodiscard]] bool has_erased(std::string_view key) const;
 
  private:
@@ -29,10 +31,11 @@ class Eraser {
   store::Store& store_;
 
   mutable std::mutex mutex_;
-  bool remembering_ = false;
+  std::uint64_t move_ = 0;
   /// Too much was erased to remember, so it could have been anything.
   bool overflowed_ = false;
   std::unordered_set<std::uint64_t> hashes_;
+  std::unordered_set<std::uint64_t> known_to_source_;
   std::vector<rules::Purge> purges_;
 
   std::mutex purge_mutex_;

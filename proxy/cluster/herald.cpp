@@ -70,21 +70,24 @@ bool Herald::tell_holders(PeerCaller& caller, const std::vector<std::uint64_t>& 
   bool sure = parts_.situation.current();
   const std::shared_ptr<const State> state = parts_.situation.state();
   if (!state->layout) return false;
+  const std::optional<Transit>& move = state->layout->move;
+  Notice moving;
   std::map<std::string, Notice> notices;
   for (const std::uint64_t hash : hashes) {
-    if (const std::optional<Transit>& move = state->layout->move;
-        move && contains(move->arcs, hash)) {
-      notices[move->from].hashes.push_back(hash);
-      notices[move->to].hashes.push_back(hash);
-    } else {
-      notices[state->layout->ring.owner(hash)].hashes.push_back(hash);
-    }
+    const bool is_moving = move && contains(move->arcs, hash);
+    (is_moving ? moving : notices[state->layout->ring.owner(hash)]).hashes.push_back(hash);
   }
-  for (const auto& [node, notice] : notices) {
+  const auto deliver = [&](const std::string& node, const Notice& notice) {
     const std::optional<std::string> answer = tell(caller, *state, node, notice);
     sure = sure && answer &&
            http::parse_digits(answer->substr(answer->find(' ') + 1)) <= layout_version(*state);
+    return answer.has_value();
+  };
+  if (move && !moving.hashes.empty()) {
+    if (deliver(move->from, moving)) moving.after_source_of = move->began;
+    deliver(move->to, moving);
   }
+  for (const auto& [node, notice] : notices) deliver(node, notice);
   return sure;
 }
 

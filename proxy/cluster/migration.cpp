@@ -40,7 +40,7 @@ class Receiver {
     const std::optional<Transit> move = state->layout ? state->layout->move : std::nullopt;
     const std::uint64_t began = move && move->to == parts_.options.node ? move->began : 0;
     if (std::exchange(began_, began) != began) {
-      parts_.eraser.remember(began != 0);
+      parts_.eraser.remember(began);
       had_ = {};
       failures_ = 0;
     }
@@ -133,6 +133,7 @@ class Receiver {
         pack(order, hash);
         pack(order, had);
       }
+      parts_.eraser.forget_what_source_knows();
       const std::string answer =
           caller_.call(source_, "/export?order=" + http::percent_encode(order));
       Unpacker in(answer);

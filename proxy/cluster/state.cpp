@@ -61,7 +61,7 @@ std::string Layout::encode() const {
 
 // A URL need not be UTF-8, as JSON must.
 std::string Notice::encode() const {
-  json fields = {{"hashes", hashes}, {"id", id}};
+  json fields = {{"hashes", hashes}, {"id", id}, {"after_source_of", after_source_of}};
   if (purge) fields.update({{"kind", purge->kind}, {"text", http::percent_encode(purge->text)}});
   return fields.dump();
 }
@@ -69,7 +69,8 @@ std::string Notice::encode() const {
 Notice Notice::decode(std::string_view text) {
   const json fields = json::parse(text);
   Notice notice{.hashes = fields.at("hashes").get<std::vector<std::uint64_t>>(),
-                .id = fields.at("id")};
+                .id = fields.at("id"),
+                .after_source_of = fields.at("after_source_of")};
   if (fields.contains("kind")) {
     notice.purge = {fields.at("kind"), http::percent_decode(fields.at("text").get<std::string>())};
   }

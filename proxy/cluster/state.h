@@ -66,6 +66,8 @@ struct Notice {
   std::optional<rules::Purge> purge;
   /// For a purge, so that one which comes by two ways is applied once.
   std::string id;
+  /// The `began` of a move whose source has applied this already, or 0.
+  std::uint64_t after_source_of = 0;
 
   [[nodiscard]] std::string encode() const;
   static Notice decode(std::string_view text);

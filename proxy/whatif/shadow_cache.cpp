@@ -90,7 +90,8 @@ policies::Use ShadowCache::use_of(const Sighting& sighting, const Read& extent,
           .price = sighting.rate.of(static_cast<double>(wanted)) / static_cast<double>(size),
           .latency = sighting.latency,
           .time = sighting.time,
-          .expiry = sighting.expiry};
+          .expiry = sighting.expiry,
+          .weight = (*cells_)[extent.cell].weight};
 }
 
 void ShadowCache::read(const Sighting& sighting, const Read& wanted, Outcome& outcome) {

@@ -51,7 +51,8 @@ def test_a_mistake_is_refused_by_name(check, changes, named):
     assert named in check(changes, status=2)
 
 
-@pytest.mark.parametrize("key, value", [("slices", 0), ("slice", "0s"), ("decay", 1.5),
+@pytest.mark.parametrize("key, value", [("slices", 0), ("slice", "0s"), ("slice", "99ms"),
+                                        ("decay", 1.5),
                                         ("threshold", -1)])
 def test_a_mistake_in_the_window_is_refused_by_name(check, key, value):
     assert f"sliding_window.{key}" in check({}, 2, cache={"sliding_window": {key: value}})

@@ -8,6 +8,7 @@ from support.wire import wait_until
 
 MIB = 1 << 20
 RATIOS = ["hit_ratio", "byte_hit_ratio", "cost_saving_ratio"]
+MARGIN = 0.02
 RATES = [0.12, 0.02]
 
 
@@ -34,10 +35,8 @@ def test_estimates_agree_with_the_full_simulation(start_proxy, tmp_path, request
         policy = estimate["policy"]
         truth, = replay(trace, "--policy", policy, "--size", estimate["capacity_bytes"],
                         "--rates", ",".join(map(str, RATES)))["results"]
-        # The window of `icloud` is a count of objects, and so spans more of a sample.
-        margin = 0.1 if sampled and policy == "icloud" else 0.02
         assert truth["cost_saving_ratio"] > 0.1
         for ratio in RATIOS:
-            assert estimate[ratio] == pytest.approx(truth[ratio], abs=margin), (estimate, ratio)
+            assert estimate[ratio] == pytest.approx(truth[ratio], abs=MARGIN), (estimate, ratio)
         assert estimate["saved_usd"] == pytest.approx(
-            truth["saved_usd"], abs=margin * truth["saved_usd"] / truth["cost_saving_ratio"])
+            truth["saved_usd"], abs=MARGIN * truth["saved_usd"] / truth["cost_saving_ratio"])

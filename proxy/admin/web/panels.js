@@ -139,10 +139,37 @@ function showWhatIf({what_if: whatIf}) {
              "last start or resize. Compare the rows with each other, not with the totals."));
 }
 
+function clusterDetails({node: self, controller, nodes, today, month}) {
+  const rows = nodes.map(node => [
+    [element("bdi", {}, node.name),
+     note([node.state, node.name === controller && "controller", node.name === self && "this node"]
+       .filter(Boolean).join(" · "))],
+    percent(node.share), `${bytes(node.used_bytes)} of ${bytes(node.capacity_bytes)}`,
+    node.objects.toLocaleString("en")]);
+  return [element("p", {id: "cluster-totals"}, "All nodes saved ",
+                  element("b", {}, dollars(today.saved_usd)), " today and ",
+                  element("b", {}, dollars(month.saved_usd)), " this month, and spent ",
+                  element("b", {}, dollars(month.spent_usd)), "."),
+          table(["Node", "Keys", "Used", "Objects"], rows)];
+}
+
+function showCluster({cluster}) {
+  byId("cluster").hidden = !cluster;
+  if (!cluster) return;
+  const {name, error, move, settled} = cluster;
+  let doing = settled ? "Settled" : "Changing";
+  if (move) doing = `Moving keys from ${move.from} to ${move.to}`;
+  show(byId("cluster"),
+       element("div", {class: "heading"}, element("h2", {}, `Cluster ${name}`),
+               element("span", {class: "quiet"}, error ? "Unknown" : doing)),
+       error ? element("p", {class: "notice"}, error) : clusterDetails(cluster),
+       quiet("The rest of this page covers only what this node answered."));
+}
+
 export function showPanels(report) {
   show(byId("identity"), `${report.version} · proxy on ${report.proxy}`);
-  for (const panel of [showWelcome, showTotals, showAllowance, showCauses, showDomains, showCache,
-                       showWhatIf]) {
+  for (const panel of [showWelcome, showTotals, showAllowance, showCluster, showCauses,
+                       showDomains, showCache, showWhatIf]) {
     panel(report);
   }
 }
