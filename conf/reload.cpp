@@ -22,6 +22,10 @@ std::vector<std::string_view> keep_until_restart(const Config& running, Config& 
   keep("dns_servers", old.origin.dns_servers, wanted.origin.dns_servers);
   keep("cluster", old.cluster, wanted.cluster);
   wanted.cache.policy_options.expires = old.cache.policy_options.expires;
+  for (std::optional<std::filesystem::path>* log : {&wanted.access_log, &wanted.json_log}) {
+    if (*log && (*log)->parent_path() == next.state_dir)
+      *log = running.state_dir / (*log)->filename();
+  }
   keep("state_dir", running.state_dir, next.state_dir);
   place_state(next);
   if ((old.cache.disk == 0) != (wanted.cache.disk == 0)) {

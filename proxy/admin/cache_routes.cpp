@@ -10,6 +10,7 @@ namespace tollgate::admin {
 namespace {
 
 using Json = nlohmann::ordered_json;
+using Kind = rules::Purge::Kind;
 using rules::Reason;
 
 /// So that it can be sent to other nodes in a request's head.
@@ -49,9 +50,22 @@ Json describe_copy(const store::Copy& copy, net::Time now) {
           {"age_seconds", copy.terms.freshness.age(now).count()}};
 }
 
-Page carry_out(server::Commons& commons, const rules::Purge& purge) {
-  if (!commons.cluster) return Page::of({{"purged", commons.store.purge(purge)}});
-  const auto [count, unreached] = commons.cluster->herald().purge(purge);
+Page carry_out(server::Server& proxy, const std::vector<rules::Purge>& purges) {
+  server::Commons& commons = proxy.commons();
+  std::uint64_t count = 0;
+  std::set<std::string> unreached;
+  for (const rules::Purge& purge : purges) {
+    const cluster::Herald::Purged purged =
+        commons.cluster ? commons.cluster->herald().purge(purge)
+                        : cluster::Herald::Purged{commons.store.purge(purge)};
+    count += purged.count;
+    unreached.insert(purged.unreached.begin(), purged.unreached.end());
+  }
+  if (proxy.options()->cache.disk > 0 && commons.store.usage().disk_limit == 0) {
+    return Page::error(503,
+                       "the cache on disk could not be opened, so only memory was purged; "
+                       "purge again after a restart");
+  }
   Json answer = {{"purged", count}};
   if (!unreached.empty()) answer["unreached"] = unreached;
   return Page::of(answer);
@@ -64,9 +78,11 @@ cluster::Node::Finding find(server::Commons& commons, const rules::Query& query)
           .outcome = commons.history->outcome(query.hash)};
 }
 
-Page purge_domain(server::Commons& commons, std::string pattern) {
+Page purge_domain(server::Server& proxy, std::string pattern) {
   std::string probe = pattern = http::to_lower(pattern);
   std::ranges::replace(probe, '*', 'x');
+  if (pattern.starts_with('[') && pattern.ends_with(']'))
+    pattern = pattern.substr(1, pattern.size() - 2);
   if (const auto address = net::IpAddress::parse(pattern)) {
     pattern = address->to_string();
   } else if (!net::Endpoint::parse(probe + ":1") || pattern.starts_with('.')) {
@@ -75,7 +91,7 @@ Page purge_domain(server::Commons& commons, std::string pattern) {
         "give a host name with no scheme, port or path, such as data.example.com or *.example.com");
   }
   if (pattern.ends_with('.')) pattern.pop_back();
-  return carry_out(commons, {rules::Purge::Kind::domain, pattern});
+  return carry_out(proxy, {{Kind::domain, pattern}});
 }
 
 }  // namespace
@@ -114,22 +130,23 @@ Page purge(const Call& call) {
   if (commons.store.usage().loading) return still_loading();
   const std::string kind = http::to_lower(parameters.front().name);
   std::string value = http::percent_decode(parameters.front().value);
-  if (kind == "domain") return purge_domain(commons, std::move(value));
+  if (kind == "domain") return purge_domain(call.proxy, std::move(value));
 
   auto url = http::Url::parse(value);
   if (!url) return not_a_url();
-  if (kind == "url") {
-    const std::shared_ptr<const server::Options> options = call.proxy.options();
-    const rules::OriginRule& rule = options->origins.rule_for(url->endpoint.host);
-    return carry_out(commons, {rules::Purge::Kind::key, query_for(std::move(*url), rule).key});
-  }
+  const std::shared_ptr<const server::Options> options = call.proxy.options();
+  const rules::Query query = query_for(*url, options->origins.rule_for(url->endpoint.host));
+  if (kind == "url") return carry_out(call.proxy, {{Kind::key, query.key}});
   if (url->has_query() && !url->path.ends_with('?')) {
     return Page::error(400,
                        "queries are not stored readably, so end the prefix at the ? or before it");
   }
   if (url->path.size() > longest_prefix)
     return Page::error(400, "a prefix is limited to 4,096 bytes");
-  return carry_out(commons, {rules::Purge::Kind::prefix, url->to_string()});
+  if (!query.store) return carry_out(call.proxy, {{Kind::prefix, url->to_string()}});
+  // A store's keys may spell the path another way, and leave out a link's signature.
+  if (!url->has_query()) return carry_out(call.proxy, {{Kind::prefix, query.key}});
+  return carry_out(call.proxy, {{Kind::key, query.key}, {Kind::prefix, query.key + '?'}});
 }
 
 }  // namespace tollgate::admin

@@ -102,6 +102,10 @@ class Controller {
   bool advance_move() {
     if (!layout().move) return false;
     const Transit& move = *layout().move;
+    // A source that has not heard of the new ring still serves the keys, and must hear of writes.
+    if (move.settling && is_present(move.from) &&
+        reports_[move.from].layout_version != layout().version)
+      return true;
     const Report& receiver = reports_[move.to];
     const bool failed = receiver.failed_step == move.step();
     const bool done = receiver.finished_step == move.step() || !is_present(move.from);

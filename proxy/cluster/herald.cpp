@@ -1,6 +1,6 @@
 #include "proxy/cluster/herald.h"
 
-#include <spdlog/spdlog.h>
+#include "proxy/store/packing.h"
 
 namespace tollgate::cluster {
 
@@ -10,7 +10,9 @@ namespace {
 constexpr std::size_t hashes_per_notice = 1000;
 constexpr std::size_t most_waiting_hashes = 100'000;
 constexpr std::size_t most_owed = 1000;
-constexpr std::chrono::seconds payment_interval{1};
+/// Every node reads the state anew after each payment.
+constexpr net::Duration rest_after_payment{100};
+constexpr net::Duration rest_after_failure{500};
 
 /// Stands in for more than can be remembered.
 Notice everything() {
@@ -21,6 +23,20 @@ void post(Etcd& etcd, const Notice& notice) {
   etcd.commit({}, {{keys::notices + unique_name(), notice.encode()}});
 }
 
+/// Removes from `notices` those that etcd takes, and returns whether that was all.
+bool post_all(Etcd& etcd, std::vector<Notice>& notices) {
+  try {
+    for (; !notices.empty(); notices.pop_back()) post(etcd, notices.back());
+  } catch (const std::runtime_error&) {
+    return false;
+  }
+  return true;
+}
+
+void complete(const std::vector<store::SharedTicket>& tickets) {
+  for (const store::SharedTicket& ticket : tickets) ticket->complete();
+}
+
 std::uint64_t layout_version(const State& state) {
   return state.layout ? state.layout->version : 0;
 }
@@ -28,7 +44,11 @@ std::uint64_t layout_version(const State& state) {
 }  // namespace
 
 Herald::Herald(Parts& parts)
-    : parts_(parts), thread_([this](const std::stop_token& stop) { run(stop); }) {}
+    : parts_(parts),
+      payer_([this](const std::stop_token& stop) { keep_paying(stop); }),
+      teller_([this](const std::stop_token& stop) { keep_telling(stop); }) {}
+
+// Calling nodes
 
 void Herald::invalidate(const std::vector<std::uint64_t>& hashes, store::SharedTicket ticket) {
   const std::scoped_lock lock(mutex_);
@@ -39,30 +59,29 @@ void Herald::invalidate(const std::vector<std::uint64_t>& hashes, store::SharedT
     owed_ = {everything()};
     if (ticket) ticket->complete();
   }
-  changed_.notify_one();
+  changed_.notify_all();
 }
 
 // Whatever arrives during one round of calls goes out together in the next.
-void Herald::run(const std::stop_token& stop) {
+void Herald::keep_telling(const std::stop_token& stop) {
   PeerCaller caller(parts_.options, stop);
-  Etcd etcd(parts_.options);
   for (bool last = false; !last;) {
     std::unique_lock lock(mutex_);
-    changed_.wait_for(lock, stop, payment_interval, [this] { return !hashes_.empty(); });
+    changed_.wait(lock, stop, [this] { return !hashes_.empty(); });
     last = stop.stop_requested();
     std::vector<std::uint64_t> hashes = std::exchange(hashes_, {});
-    const std::vector<store::SharedTicket> tickets = std::exchange(tickets_, {});
+    Tickets tickets = std::exchange(tickets_, {});
     lock.unlock();
 
+    std::vector<Notice> unheard;
     while (!hashes.empty()) {
       const auto first =
           hashes.end() - static_cast<std::ptrdiff_t>(std::min(hashes.size(), hashes_per_notice));
       Notice notice{.hashes = {first, hashes.end()}};
       hashes.erase(first, hashes.end());
-      if (!tell_holders(caller, notice.hashes)) owe(std::move(notice));
+      if (!tell_holders(caller, notice.hashes)) unheard.push_back(std::move(notice));
     }
-    if (last || Steady::now() >= next_payment_) pay(etcd);
-    for (const store::SharedTicket& ticket : tickets) ticket->complete();
+    unheard.empty() ? complete(tickets) : owe(std::move(unheard), std::move(tickets));
   }
 }
 
@@ -78,10 +97,9 @@ bool Herald::tell_holders(PeerCaller& caller, const std::vector<std::uint64_t>& 
     (is_moving ? moving : notices[state->layout->ring.owner(hash)]).hashes.push_back(hash);
   }
   const auto deliver = [&](const std::string& node, const Notice& notice) {
-    const std::optional<std::string> answer = tell(caller, *state, node, notice);
-    sure = sure && answer &&
-           http::parse_digits(answer->substr(answer->find(' ') + 1)) <= layout_version(*state);
-    return answer.has_value();
+    const std::optional<Receipt> receipt = tell(caller, *state, node, notice);
+    sure = sure && receipt && receipt->layout_version <= layout_version(*state);
+    return receipt.has_value();
   };
   if (move && !moving.hashes.empty()) {
     if (deliver(move->from, moving)) moving.after_source_of = move->began;
@@ -91,68 +109,26 @@ bool Herald::tell_holders(PeerCaller& caller, const std::vector<std::uint64_t>& 
   return sure;
 }
 
-std::optional<std::string> Herald::tell(PeerCaller& caller, const State& state,
-                                        const std::string& node, const Notice& notice) {
-  const auto member = state.members.find(node);
-  const bool own = node == parts_.options.node;
-  if (!own && (member == state.members.end() || parts_.situation.is_silent(member->second.address)))
-    return {};
-  try {
-    if (own) return answer_notice(parts_, notice.encode());
-    return caller.call(member->second.address,
-                       "/erase?notice=" + http::percent_encode(notice.encode()));
-  } catch (const std::runtime_error&) {
-    if (!own) parts_.situation.note_silence(member->second.address);
-    return {};
-  }
-}
-
-void Herald::owe(Notice notice) {
-  const std::scoped_lock lock(mutex_);
-  const bool joins = !notice.purge && !owed_.empty() && !owed_.back().purge &&
-                     owed_.back().hashes.size() < hashes_per_notice;
-  if (joins) {
-    owed_.back().hashes.insert(owed_.back().hashes.end(), notice.hashes.begin(),
-                               notice.hashes.end());
-  } else if (owed_.size() < most_owed) {
-    owed_.push_back(std::move(notice));
-  } else {
-    owed_ = {everything()};
-  }
-}
-
-void Herald::pay(Etcd& etcd) {
-  for (std::unique_lock lock(mutex_); !owed_.empty(); lock.lock()) {
-    Notice notice = std::move(owed_.front());
-    owed_.pop_front();
-    lock.unlock();
-    try {
-      post(etcd, notice);
-    } catch (const std::runtime_error&) {
-      owe(std::move(notice));
-      next_payment_ = Steady::now() + payment_interval;
-      return;
-    }
-  }
-}
-
 // The notice goes first, for nodes that are absent or about to be given keys.
 Herald::Purged Herald::purge(const rules::Purge& purge) {
   const Notice notice{.purge = purge, .id = unique_name()};
-  try {
-    Etcd etcd(parts_.options);
-    post(etcd, notice);
-  } catch (const std::runtime_error&) {
-    owe(notice);
-  }
-  Purged purged{.count = parts_.eraser.apply(notice)};
+  Etcd etcd(parts_.options);
+  if (std::vector notices{notice}; !post_all(etcd, notices)) owe(std::move(notices));
+  const std::uint64_t own = parts_.eraser.apply(notice);
+  PeerCaller caller(parts_.options, teller_.get_stop_token());
+  Purged purged = tell_others(caller, notice);
+  purged.count += own;
+  return purged;
+}
+
+Herald::Purged Herald::tell_others(PeerCaller& caller, const Notice& purge) {
   const std::shared_ptr<const State> state = parts_.situation.state();
-  if (!state->layout) return {purged.count, {"the rest of the cluster"}};
-  PeerCaller caller(parts_.options, thread_.get_stop_token());
+  if (!state->layout) return {.unreached = {"the rest of the cluster"}};
+  Purged purged;
   for (const std::string& node : state->layout->holders()) {
     if (node == parts_.options.node) continue;
-    if (const std::optional<std::string> answer = tell(caller, *state, node, notice)) {
-      purged.count += http::parse_digits(answer->substr(0, answer->find(' '))).value_or(0);
+    if (const std::optional<Receipt> receipt = tell(caller, *state, node, purge)) {
+      purged.count += receipt->removed;
     } else {
       purged.unreached.push_back(node);
     }
@@ -160,9 +136,93 @@ Herald::Purged Herald::purge(const rules::Purge& purge) {
   return purged;
 }
 
+std::optional<Herald::Receipt> Herald::tell(PeerCaller& caller, const State& state,
+                                            const std::string& node, const Notice& notice) {
+  const auto member = state.members.find(node);
+  const bool own = node == parts_.options.node;
+  if (!own && (member == state.members.end() || parts_.situation.is_silent(member->second.address)))
+    return {};
+  try {
+    const std::string answer =
+        own ? answer_notice(parts_, notice.encode())
+            : caller.call(member->second.address,
+                          "/erase?notice=" + http::percent_encode(notice.encode()));
+    store::Unpacker in(answer);
+    const Receipt receipt{in.number(), in.number()};
+    // Another node may have the address by now.
+    return in.text() == node ? std::optional(receipt) : std::nullopt;
+  } catch (const std::runtime_error&) {
+    if (!own) parts_.situation.note_silence(member->second.address);
+    return {};
+  }
+}
+
 std::string answer_notice(Parts& parts, std::string_view notice) {
-  const std::uint64_t count = parts.eraser.apply(Notice::decode(notice));
-  return fmt::format("{} {}", count, layout_version(*parts.situation.state()));
+  std::string answer;
+  store::pack(answer, parts.eraser.apply(Notice::decode(notice)));
+  store::pack(answer, layout_version(*parts.situation.state()));
+  store::pack(answer, parts.options.node);
+  return answer;
+}
+
+// Leaving notices in etcd
+
+void Herald::owe(std::vector<Notice> notices, Tickets tickets) {
+  const std::scoped_lock lock(mutex_);
+  for (Notice& notice : notices) {
+    const bool joins = !notice.purge && !owed_.empty() && !owed_.back().purge &&
+                       owed_.back().hashes.size() + notice.hashes.size() <= hashes_per_notice;
+    if (joins) {
+      owed_.back().hashes.insert(owed_.back().hashes.end(), notice.hashes.begin(),
+                                 notice.hashes.end());
+    } else if (owed_.size() < most_owed) {
+      owed_.push_back(std::move(notice));
+    } else {
+      owed_ = {everything()};
+    }
+  }
+  if (etcd_is_down_) {
+    complete(tickets);
+  } else {
+    creditors_.insert(creditors_.end(), tickets.begin(), tickets.end());
+  }
+  changed_.notify_all();
+}
+
+void Herald::keep_paying(const std::stop_token& stop) {
+  PeerCaller caller(parts_.options, stop);
+  Etcd etcd(parts_.options);
+  std::unique_lock lock(mutex_);
+  for (bool last = false; !last;) {
+    changed_.wait(lock, stop, [this] { return !owed_.empty(); });
+    last = stop.stop_requested();
+    std::vector<Notice> notices = std::exchange(owed_, {});
+    const Tickets creditors = std::exchange(creditors_, {});
+    lock.unlock();
+
+    const bool paid = post_all(etcd, notices);
+    complete(creditors);
+    if (!paid) tell_again(caller, notices);
+
+    lock.lock();
+    etcd_is_down_ = !notices.empty();
+    if (etcd_is_down_) complete(std::exchange(creditors_, {}));
+    lock.unlock();
+    owe(std::move(notices));
+    lock.lock();
+    changed_.wait_for(lock, stop, paid ? rest_after_payment : rest_after_failure,
+                      [] { return false; });
+  }
+}
+
+/// Without etcd, a node that missed a call can hear only by another. A purge stays owed even then,
+/// for the nodes that hold no keys yet.
+void Herald::tell_again(PeerCaller& caller, std::vector<Notice>& notices) {
+  std::erase_if(notices, [&](const Notice& notice) {
+    if (!notice.purge) return tell_holders(caller, notice.hashes);
+    tell_others(caller, notice);
+    return false;
+  });
 }
 
 }  // namespace tollgate::cluster

@@ -26,26 +26,39 @@ class Herald {
   Purged purge(const rules::Purge& purge);
 
  private:
-  void run(const std::stop_token& stop);
+  using Tickets = std::vector<store::SharedTicket>;
+
+  struct Receipt {
+    std::uint64_t removed = 0;
+    std::uint64_t layout_version = 0;
+  };
+
+  void keep_telling(const std::stop_token& stop);
   /// Returns whether every holder has answered, under a ring no newer than ours.
   bool tell_holders(PeerCaller& caller, const std::vector<std::uint64_t>& hashes);
-  std::optional<std::string> tell(PeerCaller& caller, const State& state, const std::string& node,
-                                  const Notice& notice);
-  void owe(Notice notice);
-  void pay(Etcd& etcd);
+  Purged tell_others(PeerCaller& caller, const Notice& purge);
+  std::optional<Receipt> tell(PeerCaller& caller, const State& state, const std::string& node,
+                              const Notice& notice);
+
+  void owe(std::vector<Notice> notices, Tickets tickets = {});
+  void keep_paying(const std::stop_token& stop);
+  void tell_again(PeerCaller& caller, std::vector<Notice>& notices);
 
   Parts& parts_;
   std::mutex mutex_;
   std::condition_variable_any changed_;
   std::vector<std::uint64_t> hashes_;
-  std::vector<store::SharedTicket> tickets_;
-  /// What etcd has yet to take.
-  std::deque<Notice> owed_;
-  Steady::time_point next_payment_;
-  std::jthread thread_;
+  Tickets tickets_;
+  /// What etcd has yet to take, and the writes that wait for that while it is up.
+  std::vector<Notice> owed_;
+  Tickets creditors_;
+  bool etcd_is_down_ = false;
+  /// Apart, so that a slow etcd delays no write whose owner answers. The payer stops last.
+  std::jthread payer_;
+  std::jthread teller_;
 };
 
-/// For `/erase?notice=`: the number removed, a space, and the version of this node's layout.
+/// For `/erase?notice=`: the number removed, the version of this node's layout, and its name.
 std::string answer_notice(Parts& parts, std::string_view notice);
 
 }  // namespace tollgate::cluster

@@ -20,7 +20,12 @@ class Follower {
     Situation& situation = parts_.situation;
     const std::uint64_t lapses = situation.lapses();
     const auto state = std::make_shared<const State>(read_state(etcd_));
-    apply(*state);
+    try {
+      apply(*state);
+    } catch (const std::exception&) {
+      situation.lapse();
+      throw;
+    }
     situation.publish(state);
     // Only now, or a worker could take the old state for a current one.
     situation.mend(lapses);
@@ -33,9 +38,15 @@ class Follower {
   void apply(const State& state) {
     // An etcd that was rebuilt counts from the start again.
     if (state.revision < applied_) applied_ = 0;
+    // Each application waits for the disk, so all the writes go in one.
+    Notice writes;
     for (const auto& [key, value] : state.notices) {
-      if (value.modified > applied_) parts_.eraser.apply(Notice::decode(value.text));
+      if (value.modified <= applied_) continue;
+      const Notice notice = Notice::decode(value.text);
+      if (notice.purge) parts_.eraser.apply(notice);
+      writes.hashes.insert(writes.hashes.end(), notice.hashes.begin(), notice.hashes.end());
     }
+    if (!writes.hashes.empty()) parts_.eraser.apply(writes);
     // Nobody tells this node of writes to other keys, so it keeps none, nor any of those it gains.
     if (state.layout) {
       Arcs arcs = state.layout->held_by(parts_.options.node);
@@ -58,7 +69,10 @@ class Follower {
 class Member {
  public:
   Member(const std::stop_token& stop, Parts& parts)
-      : parts_(parts), situation_(parts.situation), etcd_(parts.options, stop) {}
+      : parts_(parts),
+        situation_(parts.situation),
+        etcd_(parts.options, stop),
+        caller_(parts.options, stop) {}
 
   net::Duration step() {
     const net::Duration interval = parts_.options.lease / 4;
@@ -78,18 +92,47 @@ class Member {
 
  private:
   void renew() {
-    if (etcd_.renew(lease_)) {
-      renewed_ = Steady::now();
-      return;
+    try {
+      if (etcd_.renew(lease_)) {
+        renewed_ = Steady::now();
+        return;
+      }
+    } catch (const std::runtime_error&) {
+      if (Steady::now() < renewed_ + parts_.options.lease || !is_missed_by_peers()) throw;
     }
     spdlog::warn("cluster: this node's lease has expired; it joins again once it has caught up");
     situation_.lapse();
     situation_.lease = lease_ = 0;
   }
 
+  /// Tells being cut off from etcd from its being down: the others then go on without this node.
+  bool is_missed_by_peers() {
+    const std::shared_ptr<const State> state = situation_.state();
+    const std::string question = "/absent?node=" + http::percent_encode(parts_.options.node);
+    return std::ranges::any_of(state->members, [&](const auto& member) {
+      try {
+        return member.first != parts_.options.node &&
+               http::parse_digits(caller_.call(member.second.address, question)) >
+                   static_cast<std::uint64_t>(state->revision);
+      } catch (const std::runtime_error&) {
+        return false;
+      }
+    });
+  }
+
+  void check_address(const State& state) const {
+    for (const auto& [name, member] : state.members) {
+      if (name == parts_.options.node || member.address != parts_.address) continue;
+      throw std::runtime_error(
+          fmt::format("{} is also at {}; give each node a cluster.listen that the others can reach",
+                      name, member.address.to_string()));
+    }
+  }
+
   void join() {
     const std::string& name = parts_.options.node;
     const std::shared_ptr<const State> state = situation_.state();
+    check_address(*state);
     if (lease_ == 0) {
       lease_ = etcd_.grant(parts_.options.lease);
       renewed_ = Steady::now();
@@ -99,12 +142,17 @@ class Member {
                    {{keys::members + name, parts_.address.to_string(), lease_}});
     } else if (namesake->second.value.lease == lease_) {
       situation_.lease = lease_;
+      refused_since_.reset();
       situation_.announce();
       spdlog::info("cluster: joined '{}' as {}", parts_.options.name, name);
     } else if (namesake->second.address == parts_.address) {
       // This process has the address, so the one that had the name is gone.
       etcd_.revoke(namesake->second.value.lease);
     } else {
+      // One that outlasts its lease is alive, and is told of the writes that this node is not.
+      if (!refused_since_) refused_since_ = Steady::now();
+      if (Steady::now() > *refused_since_ + (2 * parts_.options.lease))
+        parts_.host.store.keep_only([](std::uint64_t /*hash*/) { return false; });
       throw std::runtime_error(
           fmt::format("the node at {} is also called {}; give each its own cluster.node",
                       namesake->second.address.to_string(), name));
@@ -114,6 +162,8 @@ class Member {
   Parts& parts_;
   Situation& situation_;
   Etcd etcd_;
+  PeerCaller caller_;
+  std::optional<Steady::time_point> refused_since_;
   /// The situation has it only once the state shows this node as a member under it.
   Etcd::Lease lease_ = 0;
   Steady::time_point renewed_;

@@ -113,8 +113,22 @@ class Receiver {
       if (newest > had) wanted.emplace_back(hash, had);
     }
     pass.bytes = fetch(wanted);
+    drop_outdated(held, goes_on() ? Marks() : wanted);
     had_ = std::move(held);
     return pass;
+  }
+
+  /// Drops the copies that the source no longer holds, or may have replaced.
+  void drop_outdated(const Marks& held, const Marks& uncopied) {
+    std::vector<std::uint64_t> hashes;
+    for (const auto& [hash, newest] : had_) {
+      if (!std::ranges::binary_search(held, hash, {}, &Marks::value_type::first))
+        hashes.push_back(hash);
+    }
+    for (const auto& [hash, had] : uncopied) {
+      if (had != 0) hashes.push_back(hash);
+    }
+    if (!hashes.empty()) parts_.host.store.purge(hashes);
   }
 
   std::uint64_t fetch(std::span<const Marks::value_type> wanted) {

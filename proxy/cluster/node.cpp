@@ -99,6 +99,11 @@ std::string Node::control(std::string_view target) {
   if (route == "/survey?step") return survey_move(parts_, http::parse_digits(argument).value_or(0));
   if (route == "/export?order") return export_parcels(parts_, argument);
   if (route == "/inspect?key") return describe(argument);
+  if (route == "/absent?node") {
+    // The revision of a state that lacks the node, or 0.
+    const std::shared_ptr<const State> state = parts_.situation.state();
+    return std::to_string(state->members.contains(argument) ? 0 : state->revision);
+  }
   throw std::runtime_error("there is no such route");
 }
 

@@ -2,7 +2,6 @@
 
 #include <nlohmann/json.hpp>
 
-#include "proxy/cluster/state.h"
 #include "proxy/http/url.h"
 
 namespace tollgate::cluster {
@@ -14,7 +13,7 @@ using ledger::Tally;
 using nlohmann::json;
 
 constexpr const char* key = "ledger";
-constexpr std::size_t most_marks = 64;
+constexpr std::size_t most_marks = 256;
 constexpr int most_tries = 8;
 
 json encode(const Tally& tally) {
@@ -61,6 +60,8 @@ void add(Totals& totals, const Lines& lines, const std::string& mark) {
   }
   keep_last_two_periods(totals.days);
   keep_last_two_periods(totals.months);
+  const std::string writer = mark.substr(0, mark.find(' ') + 1);
+  std::erase_if(totals.marks, [&](const std::string& each) { return each.starts_with(writer); });
   if (totals.marks.size() >= most_marks) totals.marks.erase(totals.marks.begin());
   totals.marks.push_back(mark);
 }
@@ -80,12 +81,13 @@ Totals Totals::read(Etcd& etcd) {
 void LedgerSharer::share() {
   if (pending_.empty()) {
     pending_ = ledger_.take_unshared();
-    mark_ = unique_name();
+    ++additions_;
   }
+  const std::string mark = name_ + " " + std::to_string(additions_);
   for (int tries = 0; tries < most_tries; ++tries) {
     Totals totals = Totals::read(etcd_);
-    if (!pending_.empty() && std::ranges::count(totals.marks, mark_) == 0) {
-      add(totals, pending_, mark_);
+    if (!pending_.empty() && std::ranges::count(totals.marks, mark) == 0) {
+      add(totals, pending_, mark);
       const json fields = {{"all_time", encode(totals.all_time)},
                            {"days", encode(totals.days)},
                            {"months", encode(totals.months)},

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "proxy/cluster/etcd.h"
+#include "proxy/cluster/state.h"
 #include "proxy/ledger/ledger.h"
 
 namespace tollgate::cluster {
@@ -11,7 +11,7 @@ struct Totals {
   /// The last two days by day, and the last two months by month and provider.
   ledger::Lines days;
   ledger::Lines months;
-  /// Stands for each of the latest additions, so that one whose outcome was lost is not repeated.
+  /// Each recent writer's last addition, so that one whose outcome was lost is not repeated.
   std::vector<std::string> marks;
   Etcd::Revision modified = 0;
 
@@ -30,7 +30,8 @@ class LedgerSharer {
   Etcd& etcd_;
   ledger::Ledger& ledger_;
   ledger::Lines pending_;
-  std::string mark_;
+  std::string name_ = unique_name();
+  std::uint64_t additions_ = 0;
 };
 
 }  // namespace tollgate::cluster

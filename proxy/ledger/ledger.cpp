@@ -19,37 +19,31 @@ constexpr std::chrono::seconds write_interval{1};
 constexpr std::size_t most_entries_per_lane = 4096;
 constexpr std::size_t most_unwritten = 50'000;
 
-/// Returns the new name.
-fs::path set_aside(const fs::path& file, net::Time now) {
+/// A damaged ledger is never deleted. Returns whether it could be moved.
+bool set_aside(const fs::path& file, net::Time now, std::string_view damage) {
   const fs::path kept = fmt::format("{}.damaged-{}", file.string(), now.time_since_epoch().count());
-  for (const char* suffix : {"", "-wal", "-shm"}) {
-    std::error_code ignored;  // Opening it again will fail, and say why.
-    fs::rename(file.string() + suffix, kept.string() + suffix, ignored);
-  }
-  return kept;
+  std::error_code error;
+  fs::rename(file, kept, error);
+  if (error) return false;
+  for (const char* suffix : {"-wal", "-shm"})
+    fs::rename(file.string() + suffix, kept.string() + suffix, error);
+  spdlog::error("the ledger is damaged ({}); it was moved to {}, and a new one begins", damage,
+                kept.string());
+  return true;
 }
 
 }  // namespace
 
 Ledger::Ledger(fs::path file, const net::Clock& clock, std::size_t lanes)
     : file_(std::move(file)), clock_(clock), lanes_(lanes) {
-  // A ledger that cannot be used is no reason to stop serving, and is never deleted.
-  while (!book_) {
+  // A ledger that cannot be used is no reason to stop serving, but one of a later format is.
+  for (int tries = 0; tries < 2 && !book_ && !failing_; ++tries) {
     try {
       open();
     } catch (const sql::DatabaseError& error) {
-      book_.reset();
-      if (file_.empty()) throw;
-      if (error.is_corruption() && !std::exchange(failing_, true)) {
-        spdlog::error("the ledger is damaged ({}); it was moved to {}, and a new one begins",
-                      error.what(), set_aside(file_, clock_.now()).string());
-      } else {
-        spdlog::error("cannot open the ledger {}: {}; the figures of this run will not be kept",
-                      std::exchange(file_, {}).string(), error.what());
-      }
+      note_failure(error);
     }
   }
-  failing_ = false;
   writer_ = std::jthread([this](const std::stop_token& stop) {
     std::condition_variable_any never;
     for (std::unique_lock lock(book_mutex_); !stop.stop_requested(); write()) {
@@ -63,15 +57,30 @@ Ledger::~Ledger() {
   write();
 }
 
+/// Needs `book_mutex_`.
 void Ledger::open() {
   std::error_code ignored;  // Opening the file reports the cause.
   fs::create_directories(file_.parent_path(), ignored);
-  book_.emplace(file_, Book::Mode::write);
-  for (const auto& [heading, tally] :
-       book_->sum({.period = Question::Period::month, .by_provider = true})) {
-    volumes_[heading] = {static_cast<double>(tally.delivered_bytes),
-                         static_cast<double>(tally.fetched_bytes)};
+  Book book(file_, Book::Mode::write);
+  const Lines months = book.sum({.period = Question::Period::month, .by_provider = true});
+  book_.emplace(std::move(book));
+  const std::scoped_lock lock(mutex_);
+  for (const auto& [heading, tally] : months) {
+    volumes_[heading].delivered += static_cast<double>(tally.delivered_bytes);
+    volumes_[heading].fetched += static_cast<double>(tally.fetched_bytes);
     all_time_ += tally;
+  }
+}
+
+/// Needs `book_mutex_`. The book is closed only if an empty one will take its place, so that no
+/// figure is read twice.
+void Ledger::note_failure(const std::runtime_error& error) {
+  const auto* fault = dynamic_cast<const sql::DatabaseError*>(&error);
+  if (fault != nullptr && fault->is_corruption() && set_aside(file_, clock_.now(), error.what())) {
+    book_.reset();
+  } else if (!std::exchange(failing_, true)) {
+    spdlog::error("cannot write the ledger {}: {}; its figures wait in memory", file_.string(),
+                  error.what());
   }
 }
 
@@ -166,15 +175,13 @@ void Ledger::write() {
   settle();
   const Lines lines = std::exchange(unwritten_, {});
   lock.unlock();
-  if (lines.empty()) return;
   try {
+    if (!book_) open();
+    if (lines.empty()) return;
     book_->add(lines);
     failing_ = false;
-  } catch (const sql::DatabaseError& error) {
-    if (!std::exchange(failing_, true)) {
-      spdlog::error("cannot write the ledger {}: {}; its figures wait in memory", file_.string(),
-                    error.what());
-    }
+  } catch (const std::runtime_error& error) {
+    note_failure(error);
     lock.lock();
     for (const auto& [heading, tally] : lines) keep(heading, tally);
   }
@@ -213,7 +220,21 @@ void Ledger::share_tiers(const Lines& months) {
 Lines Ledger::sum(const Question& question) {
   const std::scoped_lock lock(book_mutex_);
   write();
-  return book_->sum(question);
+  Lines lines;
+  try {
+    if (book_) lines = book_->sum(question);
+  } catch (const sql::DatabaseError& error) {
+    note_failure(error);
+    throw;
+  }
+  std::unique_lock figures(mutex_);
+  const Lines unwritten = unwritten_;
+  figures.unlock();
+  if (unwritten.empty()) return lines;
+  Book waiting({}, Book::Mode::write);
+  waiting.add(unwritten);
+  for (const auto& [heading, tally] : waiting.sum(question)) lines[heading] += tally;
+  return lines;
 }
 
 }  // namespace tollgate::ledger

@@ -69,6 +69,7 @@ class Ledger {
   };
 
   void open();
+  void note_failure(const std::runtime_error& error);
   void settle();
   void price(std::span<Entry> entries);
   void keep(Heading heading, const Tally& tally);

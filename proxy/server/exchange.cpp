@@ -57,6 +57,8 @@ store::Store::Asker Exchange::asker() {
 
 void Exchange::look_up() {
   const Reason bypass = setbacks_ > setbacks_with_parts ? Reason::disk_failure : query_->bypass;
+  if (std::exchange(owner_, std::nullopt)) record_.forwarded = Reason::none;
+  if (services_.cluster != nullptr && bypass == Reason::none && leave_to_owner()) return;
   store::Lookup lookup = bypass != Reason::none ? store::Lookup{.miss = bypass}
                                                 : services_.origin.store.look_up(asker());
   // These have kept what was waited for until now, when the look-up has taken a hold of its own.
@@ -139,7 +141,7 @@ void Exchange::on_patience_ended() {
   if (reason == Wait::login) {
     fail({Reason::login_busy, ""});
   } else if (reason == Wait::owner) {
-    find_owner();
+    look_up();
   } else if (reason == Wait::shared_head) {
     waits_left_ = 0;
     look_up();

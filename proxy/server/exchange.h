@@ -45,7 +45,7 @@ struct Gateway {
 ///     on_request -> check_login -> dispatch -> look_up -> serve --------------------> relay
 ///                                                      -> wait -> look_up
 ///                                                      -> fetch -> on_answer -> serve -> relay
-///                                           -> find_owner -> look_up, or ask_owner -> serve
+///                                                      -> ask_owner -> serve -----------> relay
 ///                                           -> connect -> open_tunnel
 ///                                           -> intercept -> an exchange for each request inside
 ///
@@ -87,7 +87,7 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   bool choose_route(const net::Endpoint& origin, origin::Route::Carrying carrying,
                     const http::Request& request);
 
-  void find_owner();
+  bool leave_to_owner();
   void ask_owner(const net::Endpoint& owner);
   void pass_owner();
   void on_owner_answer(origin::Answer answer);

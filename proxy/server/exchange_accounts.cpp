@@ -47,10 +47,11 @@ void Exchange::on_writable() {
 }
 
 void Exchange::close_accounts() {
-  if (reply_) {
+  if (reply_ && record_.status != 0) {
     ledger::Tally tally = take_progress();
     tally.requests = 1;
-    tally.hits = record_.source != Source::origin ? 1 : 0;
+    const bool all_cached = record_.cached_bytes == record_.content_bytes;
+    tally.hits = record_.source != Source::origin && all_cached ? 1 : 0;
     if (record_.spared_the_origin())
       tally.saved_seconds = reply_->reader().source().appraisal.latency;
     enter(Reason::none, tally);

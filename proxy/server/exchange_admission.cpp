@@ -57,7 +57,7 @@ void Exchange::dispatch(http::Request request) {
     query_ = std::make_shared<rules::Query>(std::move(request), std::move(*url), on_loopback_,
                                             *rule_, record_.rate);
     if (query_->bypass == Reason::upgrade && !query_->url.secure) route_.carrying = Carrying::bytes;
-    services_.cluster != nullptr && query_->bypass == Reason::none ? find_owner() : look_up();
+    look_up();
   } else if (const auto* endpoint = std::get_if<net::Endpoint>(&destination)) {
     if (choose_route(*endpoint, Carrying::bytes, request))
       rule_->intercept ? intercept() : connect();
@@ -91,6 +91,10 @@ bool Exchange::choose_route(const net::Endpoint& origin, Carrying carrying,
       from_peer_ || rule_->connect_to ||
       (tunnelled ? access.tunnels_to(origin.port) : access.fetches_from(origin.port));
   Reason refusal = port_open ? Reason::none : Reason::port_forbidden;
+  // A parent may be on this machine, and it is the one to resolve the name.
+  const std::optional<net::SocketAddress>& admin = options_->origin.admin;
+  if (tunnelled && route_.parent && admin && origin.port == admin->port)
+    refusal = Reason::destination_forbidden;
   if (!route_.permits_origin()) refusal = Reason::destination_forbidden;
   if (rule_->deny) refusal = Reason::host_forbidden;
   if (refusal != Reason::none) fail({refusal, origin.to_string()});

@@ -19,39 +19,41 @@ constexpr net::Duration move_check_interval{20};
 /// A peer that is waiting hears this often that its request is still being worked on.
 constexpr int signs_per_timeout = 4;
 
-bool is_loopback(const std::string& host) {
-  const auto address = rules::evident_address(host);
-  return address && address->is_loopback();
+/// An owner must not reach an address that this node forbids, nor answer for the loopback of
+/// another machine.
+bool may_ask(const net::Endpoint& owner, const origin::Route& route) {
+  const auto address = rules::evident_address(route.origin.host);
+  if (!address) return true;
+  const auto owner_address = rules::evident_address(owner.host);
+  return route.permits(*address) &&
+         (!address->is_loopback() || (owner_address && owner_address->is_loopback()));
 }
 
 }  // namespace
 
 // As the node that the client came to
 
-void Exchange::find_owner() {
+/// Returns false, and does nothing, if this node is to serve the key. The ring may change during
+/// any wait, so every look-up asks.
+bool Exchange::leave_to_owner() {
   cluster::Node& node = *services_.cluster;
-  const net::Duration timeout = node.options().peer_timeout;
-  wait(Wait::nothing);
-  owner_.reset();
-  record_.forwarded = Reason::none;
   const cluster::Placement placement = node.place(services_.origin.lane, query_->hash);
-  // A loopback address means this machine, and another machine's node must not answer for it.
-  const bool reachable =
-      placement.kind == Placed::there &&
-      (!is_loopback(query_->url.endpoint.host) || is_loopback(placement.address->host));
+  if (placement.kind == Placed::here) return false;
 
-  if (placement.kind == Placed::here) {
-    look_up();
-  } else if (placement.kind == Placed::soon &&
-             (waited_for_move_ += move_check_interval) < timeout) {
+  wait(Wait::nothing);
+  seat_.reset();
+  ticket_.reset();
+  if (placement.kind == Placed::soon &&
+      (waited_for_move_ += move_check_interval) < node.options().peer_timeout) {
     wait(Wait::owner, move_check_interval);
   } else if (from_peer_) {
     fail({Reason::not_owner, ""});
-  } else if (reachable) {
+  } else if (placement.kind == Placed::there && may_ask(*placement.address, route_)) {
     ask_owner(*placement.address);
   } else {
     pass_owner();
   }
+  return true;
 }
 
 void Exchange::ask_owner(const net::Endpoint& owner) {
@@ -78,11 +80,17 @@ void Exchange::pass_owner() {
 void Exchange::on_owner_answer(origin::Answer answer) {
   // The last member is always the owner's own, whatever an origin says.
   const auto members = answer.head.headers.elements("Cache-Status");
-  if (!members.empty() && members.back() == "tollgate; detail=not-owner") {
+  const std::string_view own = members.empty() ? std::string_view() : members.back();
+  const bool refused = own == "tollgate; detail=not-owner";
+  // A name may stand for this machine's loopback, which only this node can reach.
+  if (refused || (on_loopback_ && own.ends_with("detail=destination-forbidden"))) {
     std::exchange(fetch_, nullptr)->detach();
     follower_.reset();
-    refusals_ == most_refusals ? on_owner_lost()
-                               : wait(Wait::owner, first_delay * (1 << refusals_++));
+    if (refused && refusals_ < most_refusals) {
+      wait(Wait::owner, first_delay * (1 << refusals_++));
+    } else {
+      refused ? on_owner_lost() : pass_owner();
+    }
     return;
   }
   record_.source = Source::peer;
@@ -101,8 +109,11 @@ void Exchange::on_owner_lost() {
 void Exchange::announce_write(const http::Response& response, store::SharedTicket ticket) {
   write_unannounced_ = false;
   std::vector<std::uint64_t> hashes;
-  for (const std::string& key : rules::invalidated_keys(*query_, response))
+  for (const std::string& key : rules::invalidated_keys(*query_, response)) {
+    // The answer to a POST may stand for a GET, but only an owner may keep it.
+    services_.origin.store.invalidate(key);
     hashes.push_back(rules::stable_hash(key));
+  }
   if (hashes.empty()) return;
   services_.cluster->herald().invalidate(hashes, ticket);
   ticket_ = std::move(ticket);

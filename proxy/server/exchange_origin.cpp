@@ -148,7 +148,8 @@ void Exchange::on_fetch_ended(const std::optional<rules::Failure>& failure) {
     // The reader finds the cut for itself, after the bytes that did arrive.
     if (record_.source == Source::origin) record_.detail = failure->reason;
   } else if (owner_) {
-    on_owner_lost();
+    // One response that cannot be read says nothing about the node.
+    failure->reason == Reason::bad_response ? pass_owner() : on_owner_lost();
   } else if (rules::describe(failure->reason).status < 500 || !serve_stale_on_error()) {
     fail(*failure);
   }

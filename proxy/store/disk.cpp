@@ -244,6 +244,7 @@ void Disk::write_batch(Batch& batch) {
     owed_.gone_entries = std::move(changes.gone_entries);
     owed_.gone_pieces = std::move(changes.gone_pieces);
   }
+  owes_removals_ = !owed_.empty();
   backlog_ -= batch.weight;
   last_progress_ = Steady::now();
   for (const SharedTicket& ticket : batch.tickets) ticket->complete();

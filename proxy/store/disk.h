@@ -55,6 +55,8 @@ class Disk {
   /// Fetches should wait for it to catch up. One that has hung is not waited for.
   [[nodiscard]] bool congested() const;
   [[nodiscard]] std::uint64_t backlog() const { return backlog_; }
+  /// Whether the index still lists something that was removed, since it cannot be written.
+  [[nodiscard]] bool owes_removals() const { return owes_removals_; }
   [[nodiscard]] std::uint64_t failures() const { return failures_; }
   [[nodiscard]] std::uint64_t damage() const { return damage_; }
   void note_damage() { ++damage_; }
@@ -129,6 +131,7 @@ class Disk {
 
   /// Removals that a failed transaction lost. For the writing thread alone.
   Changes owed_;
+  std::atomic<bool> owes_removals_ = false;
   std::thread writer_;
   std::vector<std::thread> readers_;
 };

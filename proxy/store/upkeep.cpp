@@ -137,6 +137,9 @@ void Holdings::await_disk() {
       throw std::runtime_error("the disk does not answer, so a crash could undo the purge");
     }
   }
+  if (disk_->owes_removals())
+    throw std::runtime_error(
+        "the cache's index cannot be written, so a restart could undo the purge");
 }
 
 std::vector<Copy> Holdings::inspect(std::string_view key) {

@@ -3,8 +3,8 @@ import pytest
 
 from support.bucket import MIB, read
 from support.cluster import PUBLIC, at_once, is_hit, throughout
-from support.etcd import Etcd
-from support.wire import PATIENCE, Cut
+from support.etcd import Etcd, Relay
+from support.wire import PATIENCE, Cut, wait_until
 
 LEASE = 3
 QUICK = {"peer_timeout": "2s", "lease": f"{LEASE}s"}
@@ -184,3 +184,31 @@ def test_with_etcd_down_traffic_goes_on_under_the_last_ring(cluster, site, clean
     etcd.resume()
     cluster.settle()
     cluster.assert_cached([*nodes, late], urls + fresh)
+
+
+def test_a_node_that_is_cut_off_from_etcd_alone_stops_serving(cluster, etcd, cleanup):
+    cluster.block.update(QUICK, absence="10m")
+    [writer], relay = cluster.form(1), cleanup(Relay(etcd))
+    owner = cluster.start("two", {"etcd": relay.url})
+    cluster.settle()
+    urls = cluster.owned_by(owner, 2)
+    cluster.read([writer], urls)
+    relay.close()
+    await_absence(cluster, owner)
+    cluster.overwrite(writer, urls[0])
+    wait_until(lambda: "lease has expired" in owner.output())
+    assert not any(map(is_hit, cluster.read([owner], urls)))
+
+
+def test_with_etcd_down_a_node_is_called_again_about_a_write(cluster, site, cleanup, tmp_path):
+    etcd = cleanup(Etcd(tmp_path / "etcd"))
+    cluster.block.update(QUICK, etcd=etcd.url)
+    writer, owner = cluster.form(2)
+    written, kept = cluster.owned_by(owner, 2)
+    cluster.read([writer], [written, kept])
+    etcd.kill()
+    owner.freeze()
+    read(writer, site, kept)  # After this the writer does not even call.
+    cluster.overwrite(writer, written)
+    owner.thaw()
+    wait_until(lambda: owner.stats()["objects"] == 1)

@@ -7,7 +7,7 @@ import pytest
 
 from support.bucket import MIB, read
 from support.cluster import KIB, PUBLIC
-from support.wire import PATIENCE, wait_until
+from support.wire import PATIENCE, response, wait_until
 
 
 def signed(secret):
@@ -217,3 +217,25 @@ def test_clients_read_their_own_writes_while_keys_move_back_and_forth(cluster, s
         assert turns > 0
         cluster.read(nodes, urls)
     assert [url for url in steady if site.fetches(url) != 1] == []
+
+
+def test_what_the_source_learns_is_gone_does_not_live_on_in_the_receiver(cluster, site):
+    source, target = cluster.form(2)
+    [url] = cluster.owned_by(source, 1)
+    cluster.read([target], [url])
+    asked, copied = threading.Event(), threading.Event()
+
+    def gone(_):
+        asked.set()
+        copied.wait(PATIENCE)
+        return response(b"gone", {"Cache-Control": "no-store"}, 404)
+
+    site.origin.serve(gone)
+    reload = source.send(url, {"Cache-Control": "no-cache"})
+    assert asked.wait(PATIENCE)
+    drain = cluster.begin_drain(source.name)
+    wait_until(lambda: target.stats()["objects"] == 1)
+    copied.set()
+    assert reload.read_response().status == 404
+    assert drain.wait(PATIENCE) == 0
+    assert target.fetch(url).status == 404

@@ -4,6 +4,7 @@ import json
 import pytest
 
 from support.programs import tollgate
+from support.wire import wait_until
 
 COMMANDS = {"acquire": "true", "release": "true"}
 
@@ -85,3 +86,11 @@ def test_a_second_node_of_one_name_does_not_displace_the_first(cluster, site):
         cluster.read([*nodes, twin], [url])
     assert cluster.status().node("two")["address"] == f"127.0.0.1:{nodes[1].peer_port}"
     cluster.assert_cached(nodes, urls)
+
+
+def test_a_second_node_at_one_address_is_refused(cluster, site):
+    [first] = cluster.form(1)
+    second = cluster.start("two", {"advertise": f"127.0.0.1:{first.peer_port}"})
+    wait_until(lambda: "give each node a cluster.listen" in second.output())
+    assert cluster.status().named("active", "idle") == {"one"}
+    cluster.read([first, second], site.fill(3))

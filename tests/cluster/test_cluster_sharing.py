@@ -8,7 +8,7 @@ import pytest
 from support.bucket import MIB, read
 from support.cluster import FORWARDED, KIB, PUBLIC, at_once, is_hit
 from support.programs import tollgate
-from support.wire import request, wait_until
+from support.wire import request, response, wait_until
 
 # A dollar for each MiB.
 FLAT = 1024
@@ -174,3 +174,31 @@ def test_nodes_share_the_monthly_tiers(cluster, site):
     # A node learns the total as it adds to it, so by its second time it has taken it in.
     assert spent_after(two, 0) == spent_after(two, 0) == 0
     assert spent_after(two, 2 * MIB) == pytest.approx(1)
+
+
+def test_an_owner_does_not_fetch_from_an_address_that_the_first_node_denies(cluster, site):
+    cluster.form(1)
+    strict = cluster.start("two", deny_destinations="127.0.0.0/8")
+    cluster.settle()
+    for number in range(20):
+        site.put(f"/{number}")
+        assert strict.fetch(site.origin.url(f"/{number}")).status == 403
+    assert site.origin.requests == []
+
+
+def test_the_answer_to_a_post_is_not_kept_away_from_its_owner(cluster, site):
+    first, owner = cluster.form(2)
+    [url] = cluster.owned_by(owner, 1)
+    site.origin.serve(response(b"made", {"Cache-Control": "max-age=99", "Content-Location": url}))
+    assert first.fetch(url, method="POST", body=b"new").body == b"made"
+    first.settle()
+    assert first.stats()["objects"] == 0
+
+
+def test_a_head_too_large_to_pass_between_nodes_harms_no_other_request(cluster, site):
+    first, owner = cluster.form(2)
+    large, usual = cluster.owned_by(owner, 2)
+    cluster.read([first], [usual])
+    site.origin.serve(response(b"x", {"Padding": "p" * (64 * 1024 - 80)}))
+    assert "detail=owner-down" in first.fetch(large)["Cache-Status"]
+    cluster.assert_cached([first], [usual])

@@ -1,6 +1,7 @@
 """Purging, looking up, and who may use the admin listener."""
 import base64
 import json
+import resource
 import subprocess
 import urllib.parse
 
@@ -86,6 +87,47 @@ def test_a_private_object_is_found_and_purged_by_any_link_to_it(start, origin):
     assert "checked with the store" in command(proxy, "lookup", "http://b.example/k").stdout
     assert "Purged 1 response\n" == command(proxy, "purge",
                                             "http://b.example/k?X-Amz-Signature=2").stdout
+
+
+@pytest.mark.parametrize("store, links, prefix", [
+    ("s3", ["/k?X-Amz-Signature=1", "/k?versionId=7&X-Amz-Signature=1", "/k2"], "/k?"),
+    ("gcs", [f"/download/storage/v1/b/{name}?alt=media" for name in ("b/o/1", "b/o/2", "c/o/1")],
+     "/download/storage/v1/b/b/")])
+def test_a_prefix_from_the_log_finds_a_stores_objects(start, origin, store, links, prefix):
+    proxy = start({"match": "b.example", "store": store, "connect_to": origin.authority})
+    origin.serve(response(headers=FRESH))
+    urls = [f"http://b.example{link}" for link in links]
+    for url in urls:
+        proxy.fetch(url)
+    said = command(proxy, "purge", "--prefix", f"http://b.example{prefix}").stdout
+    assert said == "Purged 2 responses\n"
+    assert [look_up(proxy, url)["stored"] for url in urls] == [False, False, True]
+
+
+def test_an_address_is_purged_with_or_without_brackets(start, origin):
+    proxy = start({"match": "[::1]", "connect_to": origin.authority})
+    origin.serve(response(headers=FRESH))
+    for domain in "[::1]", "::1":
+        proxy.fetch("http://[::1]/")
+        assert command(proxy, "purge", "--domain", domain).stdout == "Purged 1 response\n"
+
+
+def test_a_purge_that_the_disk_did_not_record_is_an_error(start, origin):
+    proxy = start()
+    origin.serve(response(headers=FRESH))
+    proxy.fetch(URLS[0])
+    proxy.settle()
+    resource.prlimit(proxy.process.pid, resource.RLIMIT_FSIZE, (4096, resource.RLIM_INFINITY))
+    assert "could undo the purge" in command(proxy, "purge", URLS[0], status=1).stderr
+    resource.prlimit(proxy.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    command(proxy, "purge", URLS[0])
+    assert not look_up(proxy, URLS[0])["stored"]
+
+
+def test_a_purge_says_so_if_the_disk_could_not_be_opened(start, tmp_path):
+    (tmp_path / "kept/cache/index.sqlite").mkdir(parents=True)
+    proxy = start(state_dir=str(tmp_path / "kept"))
+    assert "only memory was purged" in command(proxy, "purge", URLS[0], status=1).stderr
 
 
 def test_a_look_up_tells_what_is_held(proxy, bucket):
@@ -198,6 +240,9 @@ def test_it_cannot_be_reached_through_the_proxy(start_proxy, dns):
             head(f"CONNECT {host}:{port} HTTP/1.1")).read_head().status == 403
     dns.records["a.up.example"] = ["127.0.0.1"]
     assert b"through the proxy" in proxy.fetch(f"http://a.up.example:{port}/healthz").body
+    parent.reload(connect_ports=port)
+    assert proxy.connect().send(
+        head(f"CONNECT a.up.example:{port} HTTP/1.1")).read_head().status == 403
 
 
 def test_the_pac_file_sends_the_rules_hosts_to_the_proxy(start_proxy):

@@ -1,4 +1,5 @@
 """Dollars saved and spent, and `tollgate stats`."""
+import contextlib
 import csv
 import io
 import json
@@ -217,5 +218,47 @@ def test_figures_wait_while_the_ledger_cannot_be_written(start_proxy, origin):
         proxy.fetch(origin.url())
         wait_until(lambda: "cannot write the ledger" in proxy.output())
         assert proxy.stats()["spent_usd"] == pytest.approx(1)
+        assert figures(proxy)["month"]["spent_usd"] == pytest.approx(1)
         ledger.execute("DROP TRIGGER full")
     assert rows(proxy, "provider")["flat",]["spent_usd"] == pytest.approx(1)
+
+
+def test_a_ledger_that_cannot_be_opened_at_first_loses_nothing(start_proxy, origin, tmp_path):
+    settings = {"state_dir": str(tmp_path / "kept"), "default_price": FLAT}
+    origin.serve(response(bytes(MIB)))
+    proxy = start_proxy(**settings)
+    proxy.fetch(origin.url())
+    proxy.close()
+    file, away = tmp_path / "kept/ledger.sqlite", tmp_path / "away"
+    file.rename(away)
+    file.symlink_to(tmp_path / "unmounted/ledger.sqlite")
+
+    proxy = start_proxy(**settings)
+    proxy.fetch(origin.url())
+    assert "cannot write the ledger" in proxy.output()
+    away.replace(file)
+    wait_until(lambda: proxy.stats()["spent_usd"] == pytest.approx(2))
+    assert rows(proxy, "provider")["flat",]["spent_usd"] == pytest.approx(2)
+
+
+def test_damage_that_appears_while_running_is_set_aside(start_proxy, origin):
+    proxy = start_proxy(default_price=FLAT)
+    origin.serve(response(bytes(MIB)))
+    with contextlib.closing(sqlite3.connect(proxy.state / "ledger.sqlite")) as ledger:
+        ledger.executescript("""
+            PRAGMA writable_schema = ON;
+            UPDATE sqlite_schema SET rootpage = 9999 WHERE name = 'traffic';
+            PRAGMA schema_version = 9999""")
+    proxy.fetch(origin.url())
+    wait_until(lambda: "is damaged" in proxy.output())
+    assert list(proxy.state.glob("ledger.sqlite.damaged-*"))
+    assert rows(proxy, "provider")["flat",]["spent_usd"] == pytest.approx(1)
+
+
+def test_a_response_that_had_to_fetch_a_gap_is_no_hit(proxy, bucket):
+    url = bucket.put("/a", 8 * MIB)
+    read(proxy, bucket, url, (0, 4 * MIB))
+    for _ in range(2):
+        read(proxy, bucket, url)
+    wait_until(lambda: figures(proxy)["month"]["requests"] == 3)
+    assert figures(proxy)["month"]["hits"] == 1

@@ -80,6 +80,7 @@ def test_keys_that_need_a_restart_are_named_and_the_rest_applies(proxy, origin, 
         assert f"{key} has changed, and needs a restart" in said
     stats = proxy.stats()
     assert (stats["memory_limit_bytes"], stats["disk_limit_bytes"]) == (9 * MIB, 10 << 30)
+    assert not (tmp_path / "new").exists()
 
 
 @pytest.mark.parametrize("name", ["memory", "disk"])

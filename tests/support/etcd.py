@@ -1,10 +1,13 @@
 """A real etcd of one member, on loopback."""
+import contextlib
 import http.client
 import json
 import os
 import signal
+import socket
 import ssl
 import subprocess
+import threading
 
 from cryptography import x509
 
@@ -95,3 +98,36 @@ class Etcd:
             assert self._launch(), self.output()
 
     close = kill
+
+
+class Relay:
+    """A way to one etcd that can be cut while the others stay open."""
+
+    def __init__(self, etcd):
+        self.sockets = [socket.create_server(("127.0.0.1", 0))]
+        self.url = f"http://127.0.0.1:{self.sockets[0].getsockname()[1]}"
+        self.acceptor = threading.Thread(target=self._accept, args=[etcd.port], daemon=True)
+        self.acceptor.start()
+
+    def _accept(self, port):
+        with contextlib.suppress(OSError):
+            while True:
+                pair = [self.sockets[0].accept()[0], socket.create_connection(("127.0.0.1", port))]
+                self.sockets += pair
+                for ends in pair, pair[::-1]:
+                    threading.Thread(target=self._copy, args=ends, daemon=True).start()
+
+    @staticmethod
+    def _copy(source, target):
+        with contextlib.suppress(OSError):
+            while data := source.recv(1 << 16):
+                target.sendall(data)
+            target.shutdown(socket.SHUT_RDWR)
+
+    def close(self):
+        # The listener is first, and the list is complete once it has stopped.
+        for each in self.sockets:
+            with contextlib.suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+            self.acceptor.join()
+            each.close()

@@ -101,8 +101,7 @@ void drain(const Arguments& arguments) {
 void make_credentials(const Arguments& arguments) {
   const auto file = arguments.text("FILE");
   if (!file) throw conf::Error("name the file to make, such as cluster.pem");
-  if (std::filesystem::exists(*file))
-    throw conf::Error(conf::quote(*file) + " exists, and was left as it is");
+  if (std::filesystem::exists(*file)) throw conf::Error(*file + " exists, and was left as it is");
   net::create_private_file(*file, net::Authority::make_self_signed(cluster::peer_name).to_pem());
   print(fmt::format("Made {}. Copy it to every node, and keep it secret.\n", *file));
 }

@@ -80,8 +80,12 @@ class Service {
   void save_learning() { learned_.save(proxy_.commons().store.learned()); }
 
   void drain() {
-    admin_.reset();
     proxy_.drain();
+    // A purge under way is finished first, and it may be waiting for the disk.
+    const std::shared_ptr<const server::Options> options = proxy_.options();
+    const std::jthread watchdog(exit_if_stuck,
+                                options->drain_timeout + (2 * options->disk_timeout));
+    admin_.reset();
   }
 
   void reload() {
