@@ -17,7 +17,8 @@ Arcs lowest(const Arcs& arcs, double share) {
     const std::uint64_t width = std::min(arc.last - arc.first, left);
     arc.last = arc.first + width;
     taken.push_back(arc);
-    if ((left -= width) == 0) break;
+    left -= width;
+    if (left == 0) break;
   }
   return taken;
 }

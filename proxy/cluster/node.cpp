@@ -19,7 +19,7 @@ void keep_time(const std::stop_token& stop, Parts& parts) {
 
 }  // namespace
 
-Node::Node(Options options, const net::SocketAddress& bound, Host host, std::size_t lanes)
+Node::Node(const Options& options, const net::SocketAddress& bound, Host host, std::size_t lanes)
     : identity_(net::Identity::read(options.credentials, options.credentials)),
       tls_server_(identity_.chain),
       tls_client_(std::make_shared<net::TlsClient>(identity_)),

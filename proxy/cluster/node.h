@@ -33,7 +33,7 @@ struct Reply {
 class Node {
  public:
   /// Joins in the background. Throws if the credentials cannot be used.
-  Node(Options options, const net::SocketAddress& bound, Host host, std::size_t lanes);
+  Node(const Options& options, const net::SocketAddress& bound, Host host, std::size_t lanes);
   Node(const Node&) = delete;
   Node& operator=(const Node&) = delete;
   ~Node();

@@ -47,7 +47,8 @@ class Http2Attempt final : public Attempt, net::Stream::Handler {
   // it, and the fetch would be cancelled just short of being stored.
   std::size_t on_data(std::string_view data) override {
     const std::size_t size = data.size();
-    if (bytes_due_ && (*bytes_due_ -= size) == 0) {
+    if (bytes_due_) *bytes_due_ -= size;
+    if (bytes_due_ == 0U) {
       last_byte_ = data.back();
       data.remove_suffix(1);
     }

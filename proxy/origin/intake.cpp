@@ -73,7 +73,7 @@ class Intake {
     if (query_.store && answer_.status >= 400 && answer_.status < 500)
       return Outlook::client_refused;
     const bool lasting =
-        is_lasting(answer_.refusal, answer_.status) && !(checked_ && answer_.status >= 300);
+        is_lasting(answer_.refusal, answer_.status) && (!checked_ || answer_.status < 300);
     return lasting ? Outlook::lasting : Outlook::unknown;
   }
 

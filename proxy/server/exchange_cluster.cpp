@@ -43,8 +43,8 @@ bool Exchange::leave_to_owner() {
   wait(Wait::nothing);
   seat_.reset();
   ticket_.reset();
-  if (placement.kind == Placed::soon &&
-      (waited_for_move_ += move_check_interval) < node.options().peer_timeout) {
+  if (placement.kind == Placed::soon && waited_for_move_ < node.options().peer_timeout) {
+    waited_for_move_ += move_check_interval;
     wait(Wait::owner, move_check_interval);
   } else if (from_peer_) {
     fail({Reason::not_owner, ""});

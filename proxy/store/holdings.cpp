@@ -40,6 +40,11 @@ std::unique_ptr<Disk> open_disk(const Options& options, const net::Clock& clock)
   return nullptr;
 }
 
+/// The bytes of a body that must fit for any of it to be of use.
+std::uint64_t least_to_store(const http::Response& head, const rules::Terms& terms) {
+  return terms.divisible ? 0 : head.content_length.value_or(0);
+}
+
 /// The parts of `range` that the entry does not have.
 std::vector<ByteRange> missing_from(const Entry& entry, ByteRange range) {
   std::vector<ByteRange> missing;
@@ -185,10 +190,8 @@ Holdings::Publication Holdings::publish(const rules::Query& query, Feed& feed, O
   const rules::Terms terms = object.terms();
   const http::Response head = object.head();
   const std::uint64_t head_size = footprint_of_head(object);
-  if (head_size + footprint_of_body(terms.divisible ? 0 : head.content_length.value_or(0)) >
-      capacity()) {
+  if (head_size + footprint_of_body(least_to_store(head, terms)) > capacity())
     return {Reason::too_large};
-  }
 
   const std::scoped_lock lock(mutex_);
   SharedObject shared = share(std::move(object));

@@ -41,6 +41,13 @@ bool is_being_revalidated(const Index::Access& access) {
   });
 }
 
+/// Until a fetch is answered, it is not known whether its bytes will be public.
+std::optional<Follower> join(const std::shared_ptr<Feed>& feed, std::uint64_t offset,
+                             const Store::Asker& asker) {
+  if (!feed || (feed->ending == Ending::pending && !asker.query.is_personal())) return {};
+  return Follower::of(feed, offset, asker.alarm.waker());
+}
+
 }  // namespace
 
 Store::Store(const Options& options, const rules::OriginTable& origins, const net::Clock& clock,
@@ -141,9 +148,7 @@ std::optional<std::uint64_t> Store::find_parts(Index::Access& access, const Aske
       // Until a fetch is answered, the version may yet turn out to be gone.
       if (feed && asker.may_wait) lookup.seat = take_seat(feed, asker.alarm);
       if (lookup.seat) return rest.begin;
-      // Nor is it known whether its bytes will be public.
-      const bool joinable = feed && (feed->ending != Ending::pending || asker.query.is_personal());
-      auto follower = joinable ? Follower::of(feed, rest.begin, asker.alarm.waker()) : std::nullopt;
+      auto follower = join(feed, rest.begin, asker);
       if (!follower) {
         if (!asker.query.may_change_range()) return rest.begin;
         auto [gap, own] = survey.claim(*holdings_, rest, asker.alarm);

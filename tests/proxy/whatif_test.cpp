@@ -92,10 +92,8 @@ void check_against_simulation(const replay::Trace& trace, const Estimate& estima
       simulate(experiment, estimate.policy, estimate.capacity_bytes, progress);
   INFO(estimate.policy << " at " << estimate.size_factor);
   CHECK(truth.cost_saving_ratio > 0.05);
-  // These two treat small objects differently in a sample; see docs/what-if.md.
-  double hit_margin = margin;
-  if (estimate.policy == "payback") hit_margin *= 2;
-  if (estimate.policy == "icloud") hit_margin *= 5;
+  // It learns from a sample that is rich in large objects; see docs/what-if.md.
+  const double hit_margin = estimate.policy == "payback" ? 2 * margin : margin;
   CHECK(estimate.hit_ratio == Approx(truth.hit_ratio.value_or(-1)).margin(hit_margin));
   CHECK(estimate.byte_hit_ratio == Approx(truth.byte_hit_ratio.value_or(-1)).margin(margin));
   CHECK(estimate.cost_saving_ratio == Approx(truth.cost_saving_ratio).margin(margin));

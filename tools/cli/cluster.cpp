@@ -65,6 +65,7 @@ void show_status(const Arguments& arguments) {
 
 void check_drain(const Status& status, const std::string& name, bool undo) {
   std::vector<std::string_view> names;
+  names.reserve(status.nodes.size());
   for (const Status::Node& node : status.nodes) names.emplace_back(node.name);
   if (names.empty()) throw conf::Error("no node has joined the cluster yet");
   conf::parse_choice(name, names, "node");
