@@ -3,6 +3,7 @@ import base64
 import json
 import resource
 import subprocess
+import threading
 import urllib.parse
 
 import pytest
@@ -170,7 +171,11 @@ def test_mistakes_name_their_cause(proxy, arguments, problem):
 
 
 def test_a_proxy_that_is_not_there(proxy, origin):
-    origin.serve(response())
+    def answer_and_close():
+        with origin.next_request() as connection:
+            connection.send(response())
+
+    threading.Thread(target=answer_and_close).start()
     assert "not Tollgate's admin" in tollgate("purge", "--admin", origin.authority, URLS[0],
                                               status=1).stderr
     proxy.kill()

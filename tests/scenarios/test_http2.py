@@ -217,7 +217,7 @@ def test_provoked_resets_end_the_connection_too(client, origin):
 
 
 def test_a_head_that_never_ends_closes_the_connection(start):
-    _, client = start(timeouts={"client_head": "500ms"})
+    _, client = start(timeouts={"client_head": "2s"})
     client.socket.sendall(b"\0\0\1\1\0\0\0\0\1\x82")
     await_close(client)
 

@@ -251,7 +251,7 @@ def test_a_websocket_inside_tls(proxy, site):
 @pytest.mark.parametrize("first", ["client", "origin"])
 def test_what_is_not_tls_is_tunnelled_even_to_an_intercepted_host(
         start_proxy, authority, origin, cleanup, first):
-    proxy = start_proxy(origins=[rule(authority, origin)], timeouts={"client_head": "500ms"})
+    proxy = start_proxy(origins=[rule(authority, origin)], timeouts={"client_head": "2s"})
     client = cleanup(Connection(tunnel(proxy, f"{HOST}:443")))
     if first == "client":
         client.send(b"ping")
@@ -263,7 +263,7 @@ def test_what_is_not_tls_is_tunnelled_even_to_an_intercepted_host(
 
 
 def test_a_handshake_that_stalls_or_is_garbage_is_closed(start_proxy, authority, site, cleanup):
-    proxy = start_proxy(origins=[rule(authority, site)], timeouts={"client_head": "500ms"},
+    proxy = start_proxy(origins=[rule(authority, site)], timeouts={"client_head": "2s"},
                         tls={"listen": "127.0.0.1:0"})
     for bytes_sent in b"\x16\x03\x01", b"\x16" + content(999):
         assert cleanup(Connection(tunnel(proxy, f"{HOST}:443"))).send(bytes_sent).is_closed()
