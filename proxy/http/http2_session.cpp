@@ -108,7 +108,11 @@ struct Http2Session::Callbacks {
     return 0;
   }
 
-  static int received(nghttp2_session* /*session*/, const nghttp2_frame* frame, void* pointer) {
+  static int received(nghttp2_session* session, const nghttp2_frame* frame, void* pointer) {
+    if (frame->hd.type == NGHTTP2_SETTINGS && !std::exchange(self(pointer).knows_window_, true)) {
+      for (const auto& [id, stream] : self(pointer).streams_)
+        nghttp2_session_resume_data(session, id);
+    }
     Http2Stream* stream = self(pointer).find(frame->hd.stream_id);
     if (stream == nullptr) return 0;
     if (frame->hd.type == NGHTTP2_HEADERS) stream->note_section(ends_stream(*frame));
@@ -157,7 +161,7 @@ struct Http2Session::Callbacks {
                                  std::uint8_t* /*buffer*/, std::size_t room, std::uint32_t* flags,
                                  nghttp2_data_source* /*source*/, void* pointer) {
     Http2Stream* stream = self(pointer).find(id);
-    if (stream == nullptr) return NGHTTP2_ERR_DEFERRED;
+    if (stream == nullptr || !self(pointer).knows_window_) return NGHTTP2_ERR_DEFERRED;
     const std::size_t size = std::min(room, stream->output().size());
     const bool last = stream->finishing() && size == stream->output().size();
     if (size == 0 && !last) return NGHTTP2_ERR_DEFERRED;

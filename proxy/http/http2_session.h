@@ -80,6 +80,9 @@ class Http2Session final : public net::Actor, net::Stream::Handler {
   net::Event sender_;
   net::Timer linger_;
   int malformed_streams_ = 0;
+  /// Content waits for the peer's settings. One whose window is smaller than the default may reset
+  /// a stream that has overrun it (RFC 9113, 6.9.3).
+  bool knows_window_ = false;
   bool shutting_down_ = false;
   /// The last frame has been queued, and input is discarded.
   bool closing_ = false;

@@ -96,6 +96,12 @@ def test_nghttp_from_nghttpd_with_small_windows_padding_and_trailers(start, auth
             assert run(*nghttp).stdout == BODY
             assert run(*nghttp, f"--data={tmp_path / 'file'}").stdout == BODY
             proxy.await_stats(hits=1)
+
+            # An upload on a new connection races the settings that make the window small.
+            (tmp_path / "part").write_bytes(BODY[:100_000])
+            for _ in range(12):
+                nghttp[-1] = f"https://127.0.0.1:{start(port).tls_port}/file"
+                assert run(*nghttp, f"--data={tmp_path / 'part'}").stdout == BODY[:100_000]
         finally:
             server.kill()
 
