@@ -1,0 +1,129 @@
+#!/usr/bin/python3
+"""Races caching proxies on loopback: each on one core, the clients and the origin on another.
+
+Prints, for each load and proxy, the medians of requests a second, the proxy's CPU microseconds a
+request and the 99th percentile of latency, and its memory at the end. The client can saturate its
+core first, so CPU a request is what separates fast servers. `floor` answers from a ready-made
+buffer, and `tollgate-logging` has its access log on. Run it through tools/race, which installs and
+builds what it needs.
+"""
+import argparse
+import contextlib
+import json
+import os
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+from harness import TOLLGATE
+from race_clients import Client
+from race_loads import LOADS, MIB, PEERS, Load
+from race_servers import Origin, Proxy, make_certificate
+
+Figures = dict[str, float]
+MOST_WARMING_SECONDS = 120
+# Of the requests in a load of hits, no more than this may reach the origin.
+MOST_MISSES = 0.001
+
+
+def warm(client: Client, origin: Origin, name: str) -> None:
+    """Checks a body, and then stores every object of the load, or fills the cache."""
+    load = client.load
+    for _ in range(3):
+        if name != "floor" and client.fetch() != origin.body:
+            raise SystemExit(f"{name} gave a wrong body")
+    capacity = (load.disk_mib or load.memory_mib) * MIB
+    wanted = load.objects or capacity * 3 // 2 // load.size
+    done = 0
+    for _ in range(MOST_WARMING_SECONDS):
+        before = origin.requests()
+        count = client.run(1, done if load.objects else None).requests
+        # Those that were under way at the end are asked for again.
+        done += max(count - 2 * load.connections, 1)
+        settled = not load.hits or origin.requests() - before <= count * MOST_MISSES
+        if done >= wanted and settled:
+            return
+    raise SystemExit(f"{name} did not store the objects")
+
+
+def await_rest(proxy: Proxy) -> float:
+    """Waits for work that a proxy has put off, which is its to pay for. Returns its CPU time."""
+    used = proxy.cpu_seconds()
+    for _ in range(100):
+        time.sleep(0.1)
+        before, used = used, proxy.cpu_seconds()
+        if used - before < 0.015:
+            break
+    return used
+
+
+def measure(client: Client, proxy: Proxy, origin: Origin, seconds: int) -> Figures:
+    used, fetched = await_rest(proxy), origin.requests()
+    outcome = client.run(seconds)
+    return {"requests_per_second": outcome.requests / seconds,
+            "cpu_us": (await_rest(proxy) - used) / outcome.requests * 1e6,
+            "p99_ms": outcome.p99_microseconds / 1000,
+            "origin_share": (origin.requests() - fetched) / outcome.requests}
+
+
+def race(load: Load, names: list[str], core: int, options: argparse.Namespace) -> dict[str, Figures]:
+    """The proxies take turns in each round, so that a noisy spell falls on all of them."""
+    with contextlib.ExitStack() as running:
+        work = Path(running.enter_context(tempfile.TemporaryDirectory()))
+        work.chmod(0o755)
+        make_certificate(work)
+        origin = running.enter_context(contextlib.closing(Origin(work, load)))
+        entrants = {}
+        for name in names:
+            proxy = running.enter_context(
+                contextlib.closing(Proxy(name, load, work, origin, options.build, core)))
+            entrants[name] = Client(load, proxy.port, origin.port, work), proxy
+            warm(entrants[name][0], origin, name)
+        rounds = [{name: measure(*entrant, origin, options.seconds)
+                   for name, entrant in entrants.items()} for _ in range(options.rounds)]
+        return {name: {**{key: statistics.median(each[name][key] for each in rounds)
+                          for key in rounds[0][name]},
+                       "memory_mib": proxy.resident_bytes() / MIB}
+                for name, (_, proxy) in entrants.items()}
+
+
+def show(load: Load, results: dict[str, Figures]) -> None:
+    best = min((results[name]["cpu_us"] for name in PEERS if name in results), default=None)
+    print(f"{load.title:34}requests/s    CPU us   of best    p99 ms  to origin  memory MiB")
+    for name, figures in results.items():
+        ratio = f"{figures['cpu_us'] / best:.2f}" if best else "-"
+        print(f"  {name:32}{figures['requests_per_second']:10,.0f}{figures['cpu_us']:10.1f}"
+              f"{ratio:>10}{figures['p99_ms']:10.2f}{figures['origin_share']:11.1%}"
+              f"{figures['memory_mib']:12.0f}", flush=True)
+
+
+def main() -> None:
+    rivals = sorted({name for load in LOADS.values() for name in load.rivals})
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--loads", nargs="+", choices=LOADS, default=LOADS, metavar="LOAD",
+                        help=", ".join(LOADS))
+    parser.add_argument("--rivals", nargs="*", choices=rivals, default=rivals, metavar="NAME",
+                        help=", ".join(rivals))
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--seconds", type=int, default=3, help="for each proxy in each round")
+    parser.add_argument("--build", type=Path, default=TOLLGATE.parent, help="the build folder")
+    parser.add_argument("--json", type=Path, metavar="FILE", help="also write the figures here")
+    options = parser.parse_args()
+    cores = sorted(os.sched_getaffinity(0))
+    if len(cores) < 2 or min(options.rounds, options.seconds) < 1:
+        parser.error("a race needs two cores, and at least one round of one second")
+    os.sched_setaffinity(0, {cores[-1]})
+
+    results = {}
+    for key in options.loads:
+        load = LOADS[key]
+        names = [name for name in load.rivals if name in options.rivals] + ["tollgate"]
+        results[key] = race(load, names, cores[0], options)
+        show(load, results[key])
+    if options.json:
+        options.json.write_text(json.dumps(results, indent=1))
+
+
+if __name__ == "__main__":
+    main()
