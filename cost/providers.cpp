@@ -77,11 +77,26 @@ const Provider* find_provider(std::string_view name) {
 }
 
 const Provider* provider_of_host(std::string_view host) {
-  const auto serves = [host](std::string_view domain) { return host_within(domain, host); };
-  const auto found = std::ranges::find_if(providers(), [&](const Provider& provider) {
-    return std::ranges::any_of(provider.domains, serves);
+  struct Domain {
+    std::string_view pattern;
+    /// What follows its last star. This is asked for every request, and settles nearly all.
+    std::string_view ending;
+    const Provider* provider;
+  };
+  static const std::vector<Domain> domains = [] {
+    std::vector<Domain> all;
+    for (const Provider& provider : providers()) {
+      for (const std::string_view pattern : provider.domains)
+        all.push_back({pattern, pattern.substr(pattern.rfind('*') + 1), &provider});
+    }
+    return all;
+  }();
+  const std::string_view name = host.substr(0, host.size() - (host.ends_with('.') ? 1 : 0));
+  const auto found = std::ranges::find_if(domains, [&](const Domain& domain) {
+    return name.ends_with(domain.ending.back()) && name.ends_with(domain.ending) &&
+           host_within(domain.pattern, host);
   });
-  return found == providers().end() ? nullptr : &*found;
+  return found == domains.end() ? nullptr : found->provider;
 }
 
 }  // namespace tollgate::cost

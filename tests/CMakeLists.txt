@@ -22,4 +22,4 @@ add_test(NAME unit COMMAND tollgate-unit-tests)
 set_tests_properties(unit PROPERTIES ENVIRONMENT "RC_PARAMS=seed=20260101 max_success=200")
 
 add_executable(tollgate-clocked support/clocked_proxy.cpp)
-target_link_libraries(tollgate-clocked PRIVATE tollgate_cli)
+target_link_libraries(tollgate-clocked PRIVATE tollgate_cli tollgate_allocator)

@@ -34,12 +34,14 @@ constexpr float usual_log_hazard = -3;
 /// For each period, the rate of requests times its length.
 using Hazards = std::array<float, periods>;
 
-Hazards hazards_from(std::span<const float> outputs) {
+/// Those before `first` are left at 0.
+Hazards hazards_from(std::span<const float> outputs, std::size_t first = 0) {
   Hazards hazards{};
   float level = 0;
   for (std::size_t period = 0; period < periods; ++period) {
     level = (carry * level) + outputs[period];
-    hazards[period] = std::exp(std::clamp(usual_log_hazard + level, -14.0F, 3.0F));
+    if (period >= first)
+      hazards[period] = std::exp(std::clamp(usual_log_hazard + level, -14.0F, 3.0F));
   }
   return hazards;
 }
@@ -152,18 +154,19 @@ void ReuseModel::train_on(const Sample& sample, std::uint64_t now) {
 }
 
 Outlook ReuseModel::outlook(const Profile& profile, std::uint64_t now, float price, float rent) {
-  const Hazards hazards = hazards_from(learner_.predict(features_of(profile, scale_)));
-  const auto hazard = [&](std::size_t period) { return hazards[std::min(period, periods - 1)]; };
   const auto age = static_cast<float>(static_cast<std::uint32_t>(now) - profile.past.last);
   const float first = first_period * scale_;
-
-  Stay stay(price, rent, overstay * scale_);
-  if (age < first) stay.extend(first, hazards[0] + ((hazards[1] / 2 - hazards[0]) * age / first));
   // The periods are shifted to begin at the present age, so that the outlook changes smoothly.
   float length = std::max(age, first);
   const float position = 1 + std::log2(length / first);
   auto period = static_cast<std::size_t>(position);
   const float shift = position - static_cast<float>(period);
+  const Hazards hazards = hazards_from(learner_.predict(features_of(profile, scale_)),
+                                       age < first ? 0 : std::min(period, periods - 1));
+  const auto hazard = [&](std::size_t each) { return hazards[std::min(each, periods - 1)]; };
+
+  Stay stay(price, rent, overstay * scale_);
+  if (age < first) stay.extend(first, hazards[0] + ((hazards[1] / 2 - hazards[0]) * age / first));
   do {
     stay.extend(length, ((1 - shift) * hazard(period)) + (shift * hazard(period + 1)));
     length *= 2;

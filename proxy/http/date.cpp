@@ -34,17 +34,19 @@ bool fits(std::string_view text, std::string_view layout) {
   });
 }
 
+/// `text` fits `layout`.
 std::optional<Date> read(std::string_view text, std::string_view layout) {
-  const auto part = [&](char mark) {
-    return text.substr(layout.find(mark), layout.rfind(mark) - layout.find(mark) + 1);
-  };
-  const auto number = [&](char mark) {
-    return static_cast<int>(parse_digits(part(mark)).value_or(0));
-  };
+  std::array<int, 26> numbers{};
+  const auto number = [&numbers](char mark) -> int& { return numbers[mark - 'a']; };
+  for (std::size_t index = 0; index < layout.size(); ++index) {
+    const char mark = layout[index];
+    if (mark >= 'a' && mark != 'n') number(mark) = (10 * number(mark)) + (text[index] - '0');
+  }
+  const std::string_view month_name = text.substr(layout.find('n'), 3);
   const auto* month = std::ranges::find_if(
-      month_names, [&](std::string_view name) { return equals_ignoring_case(name, part('n')); });
+      month_names, [&](std::string_view name) { return equals_ignoring_case(name, month_name); });
   int year = number('y');
-  if (part('y').size() == 2) year += year < 70 ? 2000 : 1900;
+  if (layout[layout.find('y') + 2] != 'y') year += year < 70 ? 2000 : 1900;
 
   const chrono::year_month_day day{
       chrono::year(year), chrono::month(static_cast<unsigned>(month - month_names.begin()) + 1),
@@ -57,7 +59,7 @@ std::optional<Date> read(std::string_view text, std::string_view layout) {
 }  // namespace
 
 std::optional<Date> parse_date(std::string_view text) {
-  const auto name_end = text.find_first_of(", ");
+  const auto name_end = std::min(text.find(','), text.find(' '));
   const auto is_day = [text](std::string_view name) {
     return equals_ignoring_case(name, text.substr(0, 3));
   };

@@ -66,8 +66,22 @@ bool could_be_chunk_line(std::string_view input) {
   return true;
 }
 
-/// Many servers leave out the space after the status when they give no reason; Beast wants it.
-constexpr std::size_t bare_status_size = sizeof "HTTP/1.1 200" - 1;
+/// A copy of the head that Beast will take, or nothing if it needs no change.
+std::optional<std::string> mend(std::string_view head, bool is_request) {
+  constexpr std::string_view version = "HTTP/1.";
+  constexpr std::size_t bare_status_size = sizeof "HTTP/1.1 200" - 1;
+  std::optional<std::string> mended;
+  const std::size_t line_size = head.find('\r');
+  if (line_size <= version.size()) return mended;
+  // A later minor version is read as the latest that we know (RFC 9110, 2.5).
+  const std::size_t minor = is_request ? line_size - 1 : version.size();
+  if (head[minor] >= '2' && head[minor] <= '9' && head.substr(0, minor).ends_with(version))
+    mended.emplace(head)[minor] = '1';
+  // Many servers leave out the space after the status when they give no reason.
+  if (!is_request && line_size == bare_status_size)
+    mended = mended.value_or(std::string(head)).insert(bare_status_size, " ");
+  return mended;
+}
 
 }  // namespace
 
@@ -87,16 +101,16 @@ class Http1Parser<Message>::Grammar final
   ParseStep read_head(std::string_view head) {
     message.headers.reserve(usual_field_count, head.size() + spare_header_bytes);
     beast::error_code error;
-    if (!is_request && head.size() > bare_status_size && head[bare_status_size] == '\r') {
-      const std::string mended = std::string(head).insert(bare_status_size, " ");
-      this->put(boost::asio::buffer(mended), error);
-    } else {
-      this->put(boost::asio::buffer(head), error);
-    }
+    const std::optional<std::string> mended = mend(head, is_request);
+    this->put(boost::asio::buffer(mended ? std::string_view(*mended) : head), error);
     if (error) return malformed(describe(error));
     if (const auto problem = framing_problem()) return malformed(*problem);
 
     message.has_body = !this->is_done();
+    if (this->chunked()) {
+      for (const std::string_view name : message.headers.elements("Connection"))
+        hop_by_hop_.add(name, "");
+    }
     if (const auto length = this->content_length()) message.content_length = *length;
     if constexpr (!is_request) {
       if (message.status < 100 || message.status > 999) return malformed("the status is below 100");
@@ -152,7 +166,7 @@ class Http1Parser<Message>::Grammar final
       unknown_coding_ = unknown_coding_ || !equals_ignoring_case(value, "chunked");
     } else if (!this->is_header_done()) {
       message.headers.add(name, value);
-    } else if (!is_forbidden_in_trailers(name)) {
+    } else if (!is_forbidden_in_trailers(name) && !hop_by_hop_.contains(name)) {
       trailers.add(name, value);
     }
   }
@@ -174,6 +188,8 @@ class Http1Parser<Message>::Grammar final
                             Error& /*error*/) override {}
   void on_finish_impl(Error& /*error*/) override {}
 
+  /// The names in the Connection field, which bind the trailers too (RFC 9110, 7.6.1).
+  Headers hop_by_hop_;
   bool unknown_coding_ = false;
 };
 

@@ -6,7 +6,7 @@ namespace tollgate::http {
 
 namespace {
 
-/// Room for the start line, the framing and the separators of a usual head.
+/// Room for the start line and the framing of a usual head.
 constexpr std::size_t spare_bytes = 192;
 
 bool is_chunked(const Request& request) {
@@ -21,10 +21,6 @@ void append_field(std::string& text, std::string_view name, std::string_view val
   text.append(name).append(": ").append(value).append("\r\n");
 }
 
-void append_fields(std::string& text, const Headers& headers) {
-  for (const auto [name, value] : headers) append_field(text, name, value);
-}
-
 void append_framing(std::string& text, std::optional<std::uint64_t> length, bool chunked) {
   if (length) append_field(text, "Content-Length", fmt::format_int(*length).c_str());
   if (chunked) append_field(text, "Transfer-Encoding", "chunked");
@@ -37,7 +33,7 @@ std::string format_head(const Request& request) {
   std::string text;
   text.reserve(request.target.size() + request.headers.heap_size() + spare_bytes);
   text.append(request.method).append(" ").append(request.target).append(" HTTP/1.1\r\n");
-  append_fields(text, request.headers);
+  request.headers.write_to(text);
   append_framing(text, request.content_length, is_chunked(request));
   return text;
 }
@@ -47,7 +43,7 @@ std::string format_head(const Response& response, std::string_view connection) {
   text.reserve(response.headers.heap_size() + spare_bytes);
   text.append("HTTP/1.1 ").append(fmt::format_int(response.status).c_str());
   text.append(" ").append(response.reason).append("\r\n");
-  append_fields(text, response.headers);
+  response.headers.write_to(text);
   if (!connection.empty()) append_field(text, "Connection", connection);
   append_framing(text, response.may_declare_length() ? response.content_length : std::nullopt,
                  is_chunked(response));
@@ -68,7 +64,7 @@ void BodyWriter::write(net::Stream& stream, net::Slice content) const {
 void BodyWriter::finish(net::Stream& stream, const Headers& trailers) const {
   if (!chunked_) return;
   std::string text = "0\r\n";
-  append_fields(text, trailers);
+  trailers.write_to(text);
   stream.write(std::string_view(text.append("\r\n")));
 }
 

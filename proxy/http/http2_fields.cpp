@@ -17,7 +17,7 @@ void read_head(const FieldSection& section, Head& head,
     if (name == "content-length") {
       head.content_length = parse_digits(value);
     } else if (!name.starts_with(':') && !is_one_of(name, apart)) {
-      head.headers.add(name, trim(value));
+      head.headers.add(name, value);
     }
   }
 }

@@ -254,9 +254,10 @@ void Http2Session::stop() {
 // Streams
 
 bool Http2Session::has_room() const {
+  if (shutting_down_) return false;
   const std::uint32_t allowed =
       nghttp2_session_get_remote_settings(session_, NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS);
-  return !shutting_down_ && nghttp2_session_check_request_allowed(session_) != 0 &&
+  return nghttp2_session_check_request_allowed(session_) != 0 &&
          streams_.size() < std::min(allowed, most_streams);
 }
 
@@ -325,10 +326,10 @@ void Http2Session::close_streams(std::error_code error) {
 std::size_t Http2Session::on_data(std::string_view data) {
   if (closing_) return data.size();
   const ssize_t result = nghttp2_session_mem_recv(session_, bytes_of(data), data.size());
-  if (nghttp2_session_get_outbound_queue_size(session_) > most_unsent_frames) {
-    on_error(reset_error(ResetCode::calm_down));
-  } else if (result < 0) {
+  if (result < 0) {
     terminate(result == NGHTTP2_ERR_BAD_CLIENT_MAGIC ? ResetCode::protocol : ResetCode::calm_down);
+  } else if (nghttp2_session_get_outbound_queue_size(session_) > most_unsent_frames) {
+    on_error(reset_error(ResetCode::calm_down));
   } else if (malformed_streams_ > most_malformed_streams) {
     terminate(ResetCode::calm_down);
   } else {
@@ -351,12 +352,13 @@ void Http2Session::refuse(std::string_view explanation) {
   send();
 }
 
+// After a fatal error nghttp2 allows no call but the one that deletes it, so the GOAWAY is our own.
 void Http2Session::terminate(ResetCode code) {
-  nghttp2_session_terminate_session(session_, static_cast<std::uint32_t>(code));
+  constexpr std::string_view goaway{"\0\0\x08\x07\0\0\0\0\0\x7f\xff\xff\xff\0\0\0", 16};
+  closing_ = true;
   close_streams(reset_error(code));
-  send();
-  // A peer that is not reading gets no GOAWAY.
-  if (!closing_ && !retired()) on_error(reset_error(code));
+  transport_->write(std::string(goaway) + static_cast<char>(code));
+  transport_->congested() ? on_error(reset_error(code)) : transport_->finish_writing();
 }
 
 void Http2Session::send() {

@@ -121,7 +121,9 @@ void Http2Stream::on_write_timeout() {
 bool Http2Stream::note_field(std::string_view name, std::string_view value) {
   arriving_size_ += name.size() + value.size() + field_overhead;
   arriving_.oversized = arriving_size_ > largest_head;
-  if (!arriving_.oversized) arriving_.fields.add(name, value);
+  if (!arriving_.oversized) arriving_.fields.add(name, trim(value));
+  // A tunnel carries no more fields (RFC 9113, 8.5).
+  if (failure_code_ == ResetCode::connect) return false;
   // A head that is a little over gets an answer. Trailers have nobody to give one.
   return arriving_size_ <= (has_final_head_ ? largest_head : 4 * largest_head);
 }

@@ -65,7 +65,7 @@ class Http2Stream final : public net::Stream {
 
   // The session calls these from inside nghttp2, so they only take notes for `report`.
 
-  /// Returns false if the fields are far over the limit.
+  /// Returns false if the stream is to be reset.
   bool note_field(std::string_view name, std::string_view value);
   void note_section(bool ends_stream);
   void note_content(std::string_view bytes);

@@ -38,6 +38,12 @@ std::string_view reason_phrase(int status) {
   }
 }
 
+bool is_always_hop_by_hop(std::string_view name) {
+  return is_one_of(
+      name, {"Connection", "Keep-Alive", "Proxy-Connection", "TE", "Upgrade", "Proxy-Authenticate",
+             "Proxy-Authentication-Info", "Proxy-Authorization"});
+}
+
 }  // namespace
 
 std::string_view version_number(Version version) {
@@ -65,27 +71,29 @@ void remove_hop_by_hop(Headers& headers) {
   // Removal leaves the text in place, so these views stay good.
   const std::vector<std::string_view> named = headers.elements("Connection");
   headers.remove_if([&named](std::string_view name) {
-    return is_one_of(name,
-                     {"Connection", "Keep-Alive", "Proxy-Connection", "TE", "Upgrade",
-                      "Proxy-Authenticate", "Proxy-Authentication-Info", "Proxy-Authorization"}) ||
-           std::ranges::any_of(
-               named, [name](std::string_view each) { return equals_ignoring_case(each, name); });
+    return is_always_hop_by_hop(name) || std::ranges::any_of(named, [name](std::string_view each) {
+             return equals_ignoring_case(each, name);
+           });
   });
 }
 
 bool is_forbidden_in_trailers(std::string_view name) {
-  return is_one_of(name, {"Authorization", "Cache-Control", "Connection", "Content-Encoding",
-                          "Content-Length", "Content-Range", "Content-Type", "Cookie", "Host",
-                          "Proxy-Authorization", "Set-Cookie", "Trailer"});
+  return is_always_hop_by_hop(name) ||
+         is_one_of(name,
+                   {"Authorization", "Cache-Control", "Content-Encoding", "Content-Length",
+                    "Content-Range", "Content-Type", "Cookie", "Host", "Set-Cookie", "Trailer"});
 }
 
 bool suggests_credentials(std::string_view field_name) {
-  const auto mentions = [field_name](std::string_view word) {
-    return !std::ranges::search(field_name, word, {}, [](char c) { return to_lower(c); }).empty();
-  };
-  return std::ranges::any_of(std::initializer_list<std::string_view>{"cookie", "auth", "token",
-                                                                     "key", "secret", "session"},
-                             mentions);
+  for (std::string_view rest = field_name; !rest.empty(); rest.remove_prefix(1)) {
+    const auto is = [rest](std::string_view word) {
+      return to_lower(rest[0]) == word[0] &&
+             equals_ignoring_case(rest.substr(0, word.size()), word);
+    };
+    if (is("cookie") || is("auth") || is("token") || is("key") || is("secret") || is("session"))
+      return true;
+  }
+  return false;
 }
 
 bool has_passed_through(const Request& request, std::string_view pseudonym) {

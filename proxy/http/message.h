@@ -56,7 +56,8 @@ Response make_response(int status);
 /// Removes the fields that concern one connection only (RFC 9110, 7.6.1).
 void remove_hop_by_hop(Headers& headers);
 
-/// Fields that say something a recipient has already acted on (RFC 9110, 6.5.1).
+/// Fields that say something a recipient has already acted on (RFC 9110, 6.5.1), or that are never
+/// forwarded.
 bool is_forbidden_in_trailers(std::string_view name);
 
 /// Whether a field with this name may hold a cookie, a token or a key.

@@ -37,7 +37,8 @@ std::optional<Url> Url::parse(std::string_view text) {
 
   text.remove_prefix(scheme_end + 3);
   text = text.substr(0, text.find('#'));
-  const std::string_view authority = text.substr(0, std::min(text.find('/'), text.find('?')));
+  std::string_view authority = text.substr(0, text.find('/'));
+  authority = authority.substr(0, authority.find('?'));
   auto endpoint = net::Endpoint::parse(authority, default_port(secure));
   if (!endpoint || endpoint->port == 0) return {};
 
@@ -45,7 +46,7 @@ std::optional<Url> Url::parse(std::string_view text) {
   return Url{.secure = secure,
              .endpoint = std::move(*endpoint),
              .authority = std::string(authority),
-             .path = std::string(text.starts_with('/') ? "" : "/").append(text)};
+             .path = text.starts_with('/') ? std::string(text) : "/" + std::string(text)};
 }
 
 std::optional<Url> Url::resolve_within_origin(std::string_view reference) const {
@@ -70,8 +71,11 @@ std::string Url::to_string() const {
   std::string text;
   text.reserve(authority.size() + path.size() + sizeof "https://");
   text.append(secure ? "https://" : "http://");
-  text.append(endpoint.port == default_port(secure) ? endpoint.bracketed_host()
-                                                    : endpoint.to_string());
+  text.append(endpoint.bracketed_host());
+  if (endpoint.port != default_port(secure)) {
+    text += ':';
+    text.append(std::to_string(endpoint.port));
+  }
   text.append(path);
   return text;
 }

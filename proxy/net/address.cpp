@@ -6,6 +6,7 @@
 #include <cstring>
 
 #include <arpa/inet.h>
+#include <fmt/core.h>
 #include <netinet/in.h>
 #include <unistd.h>
 
@@ -72,9 +73,10 @@ bool IpAddress::is_loopback() const {
 }
 
 std::string IpAddress::to_string() const {
+  // For these, inet_ntop takes as long as all the rest of a log line.
+  if (is_v4()) return fmt::format("{}.{}.{}.{}", bytes[12], bytes[13], bytes[14], bytes[15]);
   std::array<char, INET6_ADDRSTRLEN> text{};
-  return is_v4() ? inet_ntop(AF_INET, &bytes[v4_prefix.size()], text.data(), text.size())
-                 : inet_ntop(AF_INET6, bytes.data(), text.data(), text.size());
+  return inet_ntop(AF_INET6, bytes.data(), text.data(), text.size());
 }
 
 std::optional<Network> Network::parse(std::string_view text) {

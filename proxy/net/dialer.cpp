@@ -91,6 +91,7 @@ void Dialer::try_next() {
         socket(native.get()->sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
     if (connecting &&
         (connect(connecting.get(), native.get(), native.length) == 0 || errno == EINPROGRESS)) {
+      send_without_delay(connecting);
       attempts_.emplace_back(*this, std::move(connecting), address);
       stagger_.start(attempt_delay);
       return;

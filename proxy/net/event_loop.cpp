@@ -1,5 +1,7 @@
 #include "proxy/net/event_loop.h"
 
+#include <csignal>
+#include <ctime>
 #include <mutex>
 
 #include <event2/event.h>
@@ -21,6 +23,21 @@ event_base* make_base() {
   return base;
 }
 
+/// The clock that libevent's timers go by.
+Duration coarse_now() {
+  timespec time{};
+  clock_gettime(CLOCK_MONOTONIC_COARSE, &time);
+  return Duration((time.tv_sec * 1000) + (time.tv_nsec / 1'000'000));
+}
+
+/// The splicer cannot ask the kernel to leave it out.
+void block_broken_pipe_signal() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGPIPE);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+}
+
 }  // namespace
 
 class Mailbox {
@@ -35,6 +52,10 @@ class Mailbox {
   bool closed = false;
 };
 
+bool is_here(const Mailbox& mailbox) {
+  return running_loop != nullptr && running_loop->mailbox().get() == &mailbox;
+}
+
 void post(Mailbox& mailbox, std::function<void()> task) {
   {
     const std::scoped_lock lock(mailbox.mutex);
@@ -42,31 +63,27 @@ void post(Mailbox& mailbox, std::function<void()> task) {
     mailbox.tasks.push_back(std::move(task));
     if (mailbox.tasks.size() > 1) return;  // Whoever posted the first has called the loop.
   }
-  if (running_loop != nullptr && running_loop->mailbox_.get() == &mailbox) {
+  if (is_here(mailbox)) {
     running_loop->mail_from_here_.trigger();
   } else {
     eventfd_write(mailbox.bell.get(), 1);
   }
 }
 
-Event::Event(EventLoop& loop, std::function<void()> callback)
-    : Event(loop, -1, short{0}, std::move(callback)) {}
-
 Event::Event(EventLoop& loop, int descriptor, Kind kind, std::function<void()> callback)
-    : Event(loop, descriptor,
-            static_cast<short>(EV_PERSIST | (kind == Kind::readable ? EV_READ : EV_WRITE)),
-            std::move(callback)) {}
-
-Event::Event(EventLoop& loop, int descriptor, short flags, std::function<void()> callback)
-    : callback_(std::move(callback)),
-      event_(event_new(
-          loop.base_.get(), descriptor, flags,
-          [](int, short, void* self) { static_cast<Event*>(self)->callback_(); }, this)) {
-  if (event_ == nullptr) throw std::bad_alloc();
+    : loop_(loop), callback_(std::move(callback)), is_watch_(true) {
+  make_native(descriptor, EV_PERSIST | (kind == Kind::readable ? EV_READ : EV_WRITE));
 }
 
 Event::~Event() {
-  event_free(event_);
+  if (event_ != nullptr) event_free(event_);
+}
+
+void Event::make_native(int descriptor, short flags) {
+  event_ = event_new(
+      loop_.base_.get(), descriptor, flags,
+      [](int, short, void* self) { static_cast<Event*>(self)->on_native(); }, this);
+  if (event_ == nullptr) throw std::bad_alloc();
 }
 
 void Event::watch() {
@@ -74,37 +91,74 @@ void Event::watch() {
 }
 
 void Event::start(Duration delay) {
-  const timeval time{.tv_sec = delay.count() / 1000, .tv_usec = delay.count() % 1000 * 1000};
+  const Duration now = coarse_now();
+  deadline_ = now + delay;
+  if (deadline_ < armed_for_) arm(now);
+}
+
+void Event::arm(Duration now) {
+  if (event_ == nullptr) make_native(-1, 0);
+  armed_for_ = deadline_;
+  const auto delay = (deadline_ - now).count();
+  const timeval time{.tv_sec = delay / 1000, .tv_usec = delay % 1000 * 1000};
   event_add(event_, &time);
 }
 
 void Event::trigger() {
-  event_active(event_, 0, 1);
+  if (is_linked()) return;
+  if (loop_.triggered_.empty()) event_active(loop_.trigger_.get(), 0, 1);
+  loop_.triggered_.push_back(*this);
 }
 
 void Event::cancel() {
-  event_del(event_);
+  unlink();
+  deadline_ = never;
+  if (is_watch_) event_del(event_);
+}
+
+void Event::on_native() {
+  armed_for_ = never;
+  if (!is_watch_) {
+    if (deadline_ == never) return;
+    if (const Duration now = coarse_now(); now < deadline_) {
+      arm(now);
+      return;
+    }
+  }
+  fire();
+}
+
+void Event::fire() {
+  unlink();
+  deadline_ = never;
+  callback_();
+  // The last use of this event, which may belong to one of them.
+  loop_.delete_retired();
 }
 
 void Retire::operator()(Actor* actor) const {
   actor->retired_ = true;
   actor->stop();
   actor->loop().retired_.emplace_back(actor);
-  actor->loop().sweep_.trigger();
 }
 
 EventLoop::EventLoop()
     : base_(make_base(), event_base_free),
       mailbox_(std::make_shared<Mailbox>()),
       scratch_(scratch_size),
+      trigger_(
+          event_new(
+              base_.get(), -1, 0,
+              [](int, short, void* self) { static_cast<EventLoop*>(self)->run_triggered(); }, this),
+          event_free),
       mail_from_afar_(*this, mailbox_->bell.get(), Event::Kind::readable,
                       [this] {
                         eventfd_t rings = 0;
                         eventfd_read(mailbox_->bell.get(), &rings);
                         run_posted_tasks();
                       }),
-      mail_from_here_(*this, [this] { run_posted_tasks(); }),
-      sweep_(*this, [this] { delete_retired(); }) {
+      mail_from_here_(*this, [this] { run_posted_tasks(); }) {
+  if (!trigger_) throw std::bad_alloc();
   mail_from_afar_.watch();
 }
 
@@ -120,6 +174,7 @@ EventLoop::~EventLoop() {
 }
 
 void EventLoop::run() {
+  block_broken_pipe_signal();
   running_loop = this;
   event_base_loop(base_.get(), 0);
   running_loop = nullptr;
@@ -127,6 +182,11 @@ void EventLoop::run() {
 
 void EventLoop::quit() {
   event_base_loopbreak(base_.get());
+}
+
+void EventLoop::run_triggered() {
+  while (!triggered_.empty() && event_base_got_break(base_.get()) == 0) triggered_.front().fire();
+  if (!triggered_.empty()) event_active(trigger_.get(), 0, 1);
 }
 
 void EventLoop::run_posted_tasks() {

@@ -7,6 +7,10 @@
 #include <span>
 #include <vector>
 
+#include <boost/intrusive/list.hpp>
+
+#include "proxy/net/splicer.h"
+
 struct event;
 struct event_base;
 
@@ -18,12 +22,17 @@ class EventLoop;
 
 /// Calls back on its loop when a descriptor is ready, a time has passed, or it is triggered.
 /// It must not be destroyed by its own callback; see Actor.
-class Event {
+///
+/// A timer is started and cancelled for every request, and hardly ever fires. So libevent is told
+/// only of a deadline that is earlier than the one that it has.
+class Event : public boost::intrusive::list_base_hook<
+                  boost::intrusive::link_mode<boost::intrusive::auto_unlink>> {
  public:
   enum class Kind { readable, writable };
 
   /// A timer, which fires once each time it is started.
-  Event(EventLoop& loop, std::function<void()> callback);
+  Event(EventLoop& loop, std::function<void()> callback)
+      : loop_(loop), callback_(std::move(callback)) {}
   /// A watch, which fires again and again until it is cancelled.
   Event(EventLoop& loop, int descriptor, Kind kind, std::function<void()> callback);
   Event(const Event&) = delete;
@@ -33,15 +42,28 @@ class Event {
   void watch();
   /// Replaces any earlier delay.
   void start(Duration delay);
-  /// Fires once, after the current callback and before the loop next sleeps.
+  /// Fires once, after the callbacks that are due and before the loop next sleeps.
   void trigger();
   void cancel();
 
  private:
-  Event(EventLoop& loop, int descriptor, short flags, std::function<void()> callback);
+  friend class EventLoop;
 
+  static constexpr Duration never = Duration::max();
+
+  void make_native(int descriptor, short flags);
+  void arm(Duration now);
+  void on_native();
+  void fire();
+
+  EventLoop& loop_;
   std::function<void()> callback_;
-  event* event_;
+  /// For a timer, null until it is first started.
+  event* event_ = nullptr;
+  /// When the timer is to fire, and when libevent will call.
+  Duration deadline_ = never;
+  Duration armed_for_ = never;
+  bool is_watch_ = false;
 };
 
 using Timer = Event;
@@ -86,6 +108,8 @@ Owned<T> spawn(Arguments&&... arguments) {
 /// A way to reach a loop from any thread. It may outlive the loop, and then drops what it is sent.
 class Mailbox;
 void post(Mailbox& mailbox, std::function<void()> task);
+/// Whether the calling thread is running the mailbox's loop.
+bool is_here(const Mailbox& mailbox);
 
 /// One thread's event loop. Everything made on it must be destroyed before it is.
 class EventLoop {
@@ -105,22 +129,27 @@ class EventLoop {
 
   /// Space that every socket on this loop reads into, so that an idle one holds no buffer.
   std::span<char> scratch() { return scratch_; }
+  Splicer& splicer() { return splicer_; }
 
  private:
   friend class Event;
   friend struct Retire;
   friend void post(Mailbox& mailbox, std::function<void()> task);
 
+  void run_triggered();
   void run_posted_tasks();
   void delete_retired();
 
   std::unique_ptr<event_base, void (*)(event_base*)> base_;
   std::shared_ptr<Mailbox> mailbox_;
   std::vector<char> scratch_;
+  Splicer splicer_;
   std::vector<std::unique_ptr<Actor>> retired_;
+  boost::intrusive::list<Event, boost::intrusive::constant_time_size<false>> triggered_;
+  /// Active, or running, while `triggered_` has any.
+  std::unique_ptr<event, void (*)(event*)> trigger_;
   Event mail_from_afar_;
   Event mail_from_here_;
-  Event sweep_;
 };
 
 }  // namespace tollgate::net

@@ -3,6 +3,8 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
+#include "proxy/net/socket_stream.h"
+
 namespace tollgate::net {
 
 namespace {
@@ -21,6 +23,7 @@ Descriptor bind_to(const SocketAddress& address, bool shared) {
   if (!bound) cannot_listen(address);
   const int on = 1;
   setsockopt(bound.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
+  send_without_delay(bound);
   if (shared) setsockopt(bound.get(), SOL_SOCKET, SO_REUSEPORT, &on, sizeof on);
   if (!address.ip.is_v4()) setsockopt(bound.get(), IPPROTO_IPV6, IPV6_V6ONLY, &on, sizeof on);
   if (bind(bound.get(), native.get(), native.length) != 0) cannot_listen(address);

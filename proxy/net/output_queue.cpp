@@ -1,5 +1,7 @@
 #include "proxy/net/output_queue.h"
 
+#include "proxy/net/splicer.h"
+
 namespace tollgate::net {
 
 namespace {
@@ -35,13 +37,22 @@ void OutputQueue::append(Slice slice) {
   pieces_.push_back({.slice = std::move(slice)});
 }
 
-std::span<iovec> OutputQueue::gather(std::span<iovec> vectors) const {
-  const std::size_t count = std::min(vectors.size(), pieces_.size());
-  for (std::size_t index = 0; index < count; ++index) {
-    const std::string_view bytes = pieces_[index].bytes().substr(index == 0 ? offset_ : 0);
-    vectors[index] = {.iov_base = const_cast<char*>(bytes.data()), .iov_len = bytes.size()};
+OutputQueue::Gathered OutputQueue::gather(std::span<iovec> vectors, bool may_splice) const {
+  Gathered gathered;
+  std::size_t count = 0;
+  for (; count < std::min(vectors.size(), pieces_.size()) && gathered.lent.empty(); ++count) {
+    const Piece& piece = pieces_[count];
+    std::string_view bytes = piece.bytes().substr(count == 0 ? offset_ : 0);
+    if (may_splice && bytes.size() >= Splicer::least_bytes && piece.slice.owner &&
+        piece.slice.owner->lend()) {
+      gathered.lent = whole_pages(bytes);
+      bytes = {bytes.data(), gathered.lent.data()};
+    }
+    vectors[count] = {.iov_base = const_cast<char*>(bytes.data()), .iov_len = bytes.size()};
+    gathered.size += bytes.size();
   }
-  return vectors.first(count);
+  gathered.vectors = vectors.first(count);
+  return gathered;
 }
 
 Slice OutputQueue::front(std::size_t most) const {

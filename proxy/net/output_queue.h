@@ -19,8 +19,16 @@ class OutputQueue {
 
   [[nodiscard]] std::size_t size() const { return size_; }
 
-  /// Points `vectors` at the first bytes of the queue, and returns the ones that it used.
-  std::span<iovec> gather(std::span<iovec> vectors) const;
+  struct Gathered {
+    std::span<iovec> vectors;
+    /// Of the vectors together.
+    std::size_t size = 0;
+    /// Pages that come next and may be spliced, if it stopped at some.
+    std::string_view lent;
+  };
+
+  /// Points `vectors` at the first bytes of the queue.
+  [[nodiscard]] Gathered gather(std::span<iovec> vectors, bool may_splice) const;
   /// The first bytes that lie together, up to `most`. If borrowed, they last until `consume`.
   [[nodiscard]] Slice front(std::size_t most) const;
   /// Fills `buffer`, which must be no longer than the queue, with the first bytes.

@@ -138,8 +138,11 @@ void Resolver::on_reply(Query& query, int status, const ares_addrinfo* reply) {
 
 void Resolver::remember(const std::string& host, const Answer& answer,
                         std::chrono::seconds lifetime) {
-  // A forgotten name costs one query, so any victim will do.
-  if (remembered_.size() >= most_remembered) remembered_.erase(remembered_.begin());
+  if (!remembered_.contains(host)) order_.push_back(host);
+  if (order_.size() > most_remembered) {
+    remembered_.erase(order_.front());
+    order_.pop_front();
+  }
   const Time now = clock_.now();
   remembered_[host] = {.answer = answer, .learned = now, .expiry = now + lifetime};
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <functional>
 #include <memory>
 #include <string>
@@ -63,6 +64,8 @@ class Resolver {
   std::unordered_map<int, Owned<SocketWatch>> watches_;
   std::unordered_map<std::string, Query> queries_;
   std::unordered_map<std::string, Remembered> remembered_;
+  /// Their names, in the order that they were first learned.
+  std::deque<std::string> order_;
   ares_channeldata* channel_ = nullptr;
 };
 

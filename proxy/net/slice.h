@@ -14,6 +14,9 @@ class Buffer : public boost::intrusive_ref_counter<Buffer> {
   Buffer(const Buffer&) = delete;
   Buffer& operator=(const Buffer&) = delete;
   virtual ~Buffer() = default;
+
+  /// Whether its pages may be given to the Splicer. One that agrees must forsake them in the end.
+  [[nodiscard]] virtual bool lend() const { return false; }
 };
 
 /// Immutable bytes. With no owner they are borrowed, and whoever keeps them must copy them.

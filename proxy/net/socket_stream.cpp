@@ -1,6 +1,7 @@
 #include "proxy/net/socket_stream.h"
 
 #include <array>
+#include <utility>
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -25,6 +26,11 @@ ssize_t peek(const Descriptor& socket) {
 
 }  // namespace
 
+void send_without_delay(const Descriptor& socket) {
+  const int on = 1;
+  setsockopt(socket.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+}
+
 SocketStream::SocketStream(EventLoop& loop, Descriptor socket, const SocketAddress& peer,
                            Duration write_timeout)
     : Stream(loop, peer),
@@ -32,10 +38,7 @@ SocketStream::SocketStream(EventLoop& loop, Descriptor socket, const SocketAddre
       readable_(loop, socket_.get(), Event::Kind::readable, [this] { on_readable(); }),
       writable_(loop, socket_.get(), Event::Kind::writable, [this] { flush(); }),
       write_timer_(loop, [this] { on_write_timeout(); }),
-      write_timeout_(write_timeout) {
-  const int on = 1;
-  setsockopt(socket_.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-}
+      write_timeout_(write_timeout) {}
 
 void SocketStream::stop() {
   Stream::stop();
@@ -108,28 +111,37 @@ void SocketStream::await_writable() {
   if (!std::exchange(awaiting_writable_, true)) writable_.watch();
 }
 
-/// Returns false, with errno set, if it cannot.
-bool SocketStream::send_some() {
+/// After a failure, errno says why.
+SocketStream::Sent SocketStream::send_some() {
   std::array<iovec, vectors_per_write> storage;
-  const std::span<iovec> vectors = output().gather(storage);
+  Splicer& splicer = loop().splicer();
+  const auto [vectors, size, lent] = output().gather(storage, splicer.available());
+  const bool splices = size == 0 && !lent.empty();
+  const std::size_t offered = splices ? lent.size() : size;
+  // The end of the data can share a packet with the last of it.
+  const bool more = finishing() || offered < output().size();
   const msghdr message{.msg_iov = vectors.data(), .msg_iovlen = vectors.size()};
-  const ssize_t count = sendmsg(socket_.get(), &message, MSG_NOSIGNAL);
-  if (count > 0) output().consume(count);
-  return count >= 0;
+  const ssize_t count =
+      splices ? splicer.send(socket_, lent, more)
+              : sendmsg(socket_.get(), &message, MSG_NOSIGNAL | (more ? MSG_MORE : 0));
+  if (count < 0) return would_block() ? Sent::socket_full : Sent::failure;
+  output().consume(count);
+  return std::cmp_less(count, offered) ? Sent::socket_full : Sent::some;
 }
 
 void SocketStream::flush() {
   ++flushes_in_a_row_;
   while (output().size() > 0) {
-    if (send_some()) continue;
-    would_block() ? await_writable() : on_write_failure(last_error());
+    const Sent sent = send_some();
+    if (sent == Sent::some) continue;
+    sent == Sent::socket_full ? await_writable() : on_write_failure(last_error());
     return;
   }
   if (std::exchange(awaiting_writable_, false)) {
     writable_.cancel();
     write_timer_.cancel();
   }
-  if (finishing()) shutdown(socket_.get(), SHUT_WR);
+  if (finishing() && !std::exchange(shut_down_, true)) shutdown(socket_.get(), SHUT_WR);
   handler().on_drained();
 }
 

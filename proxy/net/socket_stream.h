@@ -6,6 +6,7 @@
 namespace tollgate::net {
 
 /// A connected TCP socket. It writes first, and waits for the socket only when that would block.
+/// Whoever made the socket has called `send_without_delay`.
 class SocketStream final : public Stream {
  public:
   SocketStream(EventLoop& loop, Descriptor socket, const SocketAddress& peer,
@@ -24,7 +25,9 @@ class SocketStream final : public Stream {
   void on_readable();
   void check_while_paused();
 
-  bool send_some();
+  enum class Sent : std::uint8_t { some, socket_full, failure };
+
+  Sent send_some();
   void flush();
   void await_writable();
   void on_write_timeout();
@@ -40,6 +43,10 @@ class SocketStream final : public Stream {
   int flushes_in_a_row_ = 0;
   bool watching_input_ = false;
   bool awaiting_writable_ = false;
+  bool shut_down_ = false;
 };
+
+/// Turns off Nagle's algorithm. A listener passes that on to the sockets that it accepts.
+void send_without_delay(const Descriptor& socket);
 
 }  // namespace tollgate::net

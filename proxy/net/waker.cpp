@@ -12,11 +12,15 @@ struct Waker::State {
 };
 
 void Waker::wake() const {
-  if (!state_ || state_->pending.exchange(true)) return;
-  post(*state_->mailbox, [state = state_] {
-    state->pending = false;
-    if (state->alarm != nullptr) state->alarm->callback_();
-  });
+  if (!state_) return;
+  if (is_here(*state_->mailbox)) {
+    if (state_->alarm != nullptr) state_->alarm->event_.trigger();
+  } else if (!state_->pending.exchange(true)) {
+    post(*state_->mailbox, [waker = *this] {
+      waker.state_->pending = false;
+      waker.wake();
+    });
+  }
 }
 
 const Waker& Alarm::waker() {
@@ -29,6 +33,7 @@ const Waker& Alarm::waker() {
 }
 
 void Alarm::cancel() {
+  event_.cancel();
   if (waker_.state_) waker_.state_->alarm = nullptr;
   waker_.state_.reset();
 }

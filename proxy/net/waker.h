@@ -25,7 +25,7 @@ class Waker {
 class Alarm {
  public:
   Alarm(EventLoop& loop, std::function<void()> callback)
-      : loop_(loop), callback_(std::move(callback)) {}
+      : loop_(loop), event_(loop, std::move(callback)) {}
   Alarm(const Alarm&) = delete;
   Alarm& operator=(const Alarm&) = delete;
   ~Alarm() { cancel(); }
@@ -39,7 +39,7 @@ class Alarm {
   friend class Waker;
 
   EventLoop& loop_;
-  std::function<void()> callback_;
+  Event event_;
   Waker waker_;
 };
 

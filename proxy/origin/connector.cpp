@@ -108,7 +108,11 @@ class Connector::Opening final : public net::Actor, net::Stream::Handler {
       refused(fmt::format("sent a bad answer: {}", step.text));
     } else if (step.kind == http::ParseStep::Kind::head) {
       const int status = parser_->message().status;
-      status / 100 == 2 ? secure() : refused(fmt::format("answered {}", status));
+      if (status / 100 == 1 && status != 101) {
+        parser_.emplace(true);
+      } else {
+        status / 100 == 2 ? secure() : refused(fmt::format("answered {}", status));
+      }
     }
     return step.consumed;
   }

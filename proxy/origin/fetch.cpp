@@ -117,7 +117,6 @@ void Fetch::on_complete(http::Headers trailers) {
     on_failure({Reason::bad_response, "the body is shorter than its Content-Range"});
     return;
   }
-  http::remove_hop_by_hop(trailers);
   order_.fill.finish(std::move(trailers));
   end({});
 }

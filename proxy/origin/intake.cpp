@@ -50,7 +50,7 @@ class Intake {
         return false;
       }
       checked_ ? take_permission() : take_confirmation();
-    } else if (query_.is_head() && order_.stored && rules::describes(head_, stored_head())) {
+    } else if (query_.is_head() && order_.stored && describes_stored()) {
       take_confirmation();
     } else {
       take_response();
@@ -60,6 +60,12 @@ class Intake {
 
  private:
   [[nodiscard]] http::Response stored_head() const { return order_.stored->object->head(); }
+
+  [[nodiscard]] bool describes_stored() const {
+    http::Response stored = stored_head();
+    stored.content_length = order_.stored_length;
+    return rules::describes(head_, stored);
+  }
 
   /// Whether the answer shows that the stored response is out of date. An error, or a refusal of
   /// this one client, does not; and a store may refuse a stranger with a 404 or a redirect.
@@ -95,6 +101,7 @@ class Intake {
   std::optional<store::Object> judge(const http::Response& whole) {
     rules::Verdict verdict = rules::judge(query_, whole, timing_);
     answer_.refusal = verdict.refusal;
+    judged_expiry_ = verdict.terms.expiry();
     if (verdict.refusal != Reason::none) return {};
     verdict.terms.loopback_only = order_.route.leads_to_loopback(answer_.peer.ip);
     const std::chrono::duration<double> elapsed = timing_.received - timing_.requested;
@@ -106,7 +113,7 @@ class Intake {
   }
 
   void publish(store::Object object, const rules::ByteRange& span) {
-    answer_.appraisal = store::Appraisal::of(query_, object);
+    answer_.appraisal = store::Appraisal::of(query_, object, object.terms());
     auto [refusal, version] = order_.fill.publish(query_, std::move(object), span);
     answer_.span = span;
     answer_.refusal = refusal;
@@ -150,7 +157,9 @@ class Intake {
     if (object) {
       order_.fill.refresh(query_, order_.stored->serial, std::move(*object));
     } else {
-      if (!is_personal(answer_.refusal)) discard_stored();
+      // One client's answer is not stored, but if it shortens the lifetime, that binds everyone.
+      if (!is_personal(answer_.refusal) || judged_expiry_ < order_.stored->object->terms().expiry())
+        discard_stored();
       order_.fill.decline({0, 0}, Outlook::unknown);
     }
   }
@@ -217,6 +226,7 @@ class Intake {
   http::Response& head_;
   const rules::Timing& timing_;
   const bool checked_;
+  net::Time judged_expiry_;
 };
 
 }  // namespace

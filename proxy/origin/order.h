@@ -28,6 +28,8 @@ struct Order {
   store::Fill fill;
   Purpose purpose = Purpose::forward;
   std::optional<store::Version> stored;
+  /// Its head does not say, if it came in chunks.
+  std::optional<std::uint64_t> stored_length;
   rules::ByteRange gap;
 };
 

@@ -7,6 +7,9 @@ namespace tollgate::origin {
 
 namespace {
 
+/// Room for Host, Via and conditions.
+constexpr std::size_t spare_fields = 4;
+
 /// RFC 9110, 7.6.2.
 void count_hop(http::Request& request) {
   if (request.method != "OPTIONS" && request.method != "TRACE") return;
@@ -28,6 +31,8 @@ http::Request forwarded(const rules::Query& query) {
       original.method == "OPTIONS" && query.url.path == "/" && !original.target.ends_with('/');
   request.target = whole_server ? "*" : query.url.path;
 
+  request.headers.reserve(original.headers.size() + spare_fields,
+                          original.headers.heap_size() + query.url.authority.size());
   // The URL's authority overrides Host (RFC 9112, 3.2.2), or one site could fill another's key.
   request.headers.add("Host", query.url.authority);
   for (const auto [name, value] : original.headers) {

@@ -150,9 +150,10 @@ void RoundTrip::resume() {
 }
 
 void RoundTrip::on_head(http::Response response) {
-  if (response.status == 407 && route_.asks_parent()) {
-    // It concerns our credentials, and would have the client offer its own.
-    fail({Reason::parent_refused, route_.next_hop.to_string() + " answered 407"});
+  if (response.status == 407) {
+    // It concerns this hop's credentials, and would have the client offer its own.
+    fail({route_.asks_parent() ? Reason::parent_refused : Reason::bad_response,
+          route_.next_hop.to_string() + " answered 407"});
   } else if (!response.is_interim()) {
     in_body_ = true;
     await_origin();

@@ -57,8 +57,8 @@ CacheControl CacheControl::parse(const http::Headers& headers) {
     read_directive(control, http::trim(directive.substr(0, equals)), unquote(argument));
 
     // A stray quote or semicolon must not hide a directive that protects a client.
-    const std::string lower = http::to_lower(directive);
-    if (std::ranges::count(lower, '"') % 2 != 0 || lower.find(';') != std::string::npos) {
+    if (std::ranges::count(directive, '"') % 2 != 0 || directive.find(';') != std::string::npos) {
+      const std::string lower = http::to_lower(directive);
       control.no_store = control.no_store || lower.find("no-store") != std::string::npos;
       control.is_private = control.is_private || lower.find("private") != std::string::npos;
     }

@@ -1,6 +1,7 @@
 #include "proxy/rules/conditional.h"
 
 #include "proxy/http/date.h"
+#include "proxy/rules/partial.h"
 
 namespace tollgate::rules {
 
@@ -13,6 +14,12 @@ bool is_weak(std::string_view tag) {
 bool match_weakly(std::string_view left, std::string_view right) {
   const auto opaque = [](std::string_view tag) { return is_weak(tag) ? tag.substr(2) : tag; };
   return opaque(left) == opaque(right);
+}
+
+/// A condition with several dates is ignored (RFC 9110, 13.1.3 and 13.1.4).
+std::optional<http::Date> only_date(const http::Headers& request, std::string_view name) {
+  const auto text = request.find(name);
+  return text && request.count(name) == 1 ? http::parse_date(*text) : std::nullopt;
 }
 
 }  // namespace
@@ -45,6 +52,7 @@ bool confirms(const http::Headers& not_modified, const http::Headers& stored) {
   const auto tag = not_modified.find("ETag");
   const auto stored_tag = stored.find("ETag");
   if (tag && stored_tag) return match_weakly(*tag, *stored_tag);
+  if (tag && !is_weak(*tag)) return false;
   const auto date = not_modified.find("Last-Modified");
   const auto stored_date = stored.find("Last-Modified");
   return !date || !stored_date || http::parse_date(*date) == http::parse_date(*stored_date);
@@ -59,7 +67,7 @@ bool client_has(const http::Headers& request, const http::Response& stored) {
       return tag == "*" || (current && match_weakly(tag, *current));
     });
   }
-  const auto since = http::parse_date(request.find("If-Modified-Since").value_or(""));
+  const auto since = only_date(request, "If-Modified-Since");
   if (!since) return false;
   const auto modified = http::parse_date(
       stored.headers.find("Last-Modified").value_or(stored.headers.find("Date").value_or("")));
@@ -74,17 +82,19 @@ bool preconditions_hold(const http::Headers& request, const http::Response& stor
              return tag == "*" || (tag == current && !is_weak(tag));
            });
   }
-  const auto since = http::parse_date(request.find("If-Unmodified-Since").value_or(""));
+  const auto since = only_date(request, "If-Unmodified-Since");
   if (!since) return true;
   const auto modified = http::parse_date(stored.headers.find("Last-Modified").value_or(""));
   return modified && *modified <= *since;
 }
 
 bool describes(const http::Response& head, const http::Response& stored) {
-  const auto same = [&](std::string_view name) {
-    return head.headers.find(name) == stored.headers.find(name);
+  const auto agrees = [&](std::string_view name) {
+    return !head.headers.contains(name) || head.headers.find(name) == stored.headers.find(name);
   };
-  return head.status == stored.status && same("ETag") && same("Last-Modified") &&
+  return head.status == stored.status && agrees("Last-Modified") &&
+         head.headers.find("ETag") == stored.headers.find("ETag") &&
+         has_validator(head.headers) == has_validator(stored.headers) &&
          (!head.content_length || !stored.content_length ||
           head.content_length == stored.content_length);
 }
@@ -104,10 +114,7 @@ bool range_applies(const http::Headers& request, const http::Headers& stored) {
   if (!condition) return true;
   const auto date = http::parse_date(*condition);
   if (!date) return !is_weak(*condition) && condition == stored.find("ETag");
-  // A date is strong only if the object could not have changed again within that second.
-  const auto sent = http::parse_date(stored.find("Date").value_or(""));
-  return date == http::parse_date(stored.find("Last-Modified").value_or("")) && sent &&
-         *sent > *date;
+  return date == http::parse_date(strong_date(stored).value_or(""));
 }
 
 }  // namespace tollgate::rules

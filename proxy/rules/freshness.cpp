@@ -49,8 +49,10 @@ Freshness Freshness::of(const http::Headers& headers, const CacheControl& direct
                       .lifetime = lifetime_of(headers, directives, date, may_guess),
                       .immutable = directives.immutable};
   if (fixed && !directives.no_cache) {
-    freshness.born = timing.received;
-    freshness.lifetime = std::min(*fixed, longest_delta);
+    // It counts from now, but clients must still be told the true age (RFC 9111, 4).
+    const Seconds age = freshness.age(timing.received);
+    freshness.born = timing.received - age;
+    freshness.lifetime = *fixed == Seconds(0) ? *fixed : std::min(age + *fixed, longest_delta);
   }
   // RFC 9111, 4.2.4.
   if (!directives.no_cache && !directives.must_revalidate && !directives.proxy_revalidate &&

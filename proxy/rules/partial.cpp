@@ -11,11 +11,7 @@ namespace {
 constexpr std::chrono::seconds strong_date_margin{60};
 
 std::optional<std::string_view> strong_validator(const http::Headers& headers) {
-  if (headers.contains("ETag")) return strong_tag(headers);
-  const auto text = headers.find("Last-Modified");
-  const auto modified = http::parse_date(text.value_or(""));
-  const auto sent = http::parse_date(headers.find("Date").value_or(""));
-  return modified && sent && *sent - *modified >= strong_date_margin ? text : std::nullopt;
+  return headers.contains("ETag") ? strong_tag(headers) : strong_date(headers);
 }
 
 /// These describe one message's content, and a client would check other content against them.
@@ -68,6 +64,13 @@ std::optional<std::string_view> strong_tag(const http::Headers& response) {
   if (response.count("ETag") != 1 || tag.empty() || http::to_lower(tag.substr(0, 2)) == "w/")
     return {};
   return tag;
+}
+
+std::optional<std::string_view> strong_date(const http::Headers& response) {
+  const auto text = response.find("Last-Modified");
+  const auto modified = http::parse_date(text.value_or(""));
+  const auto sent = http::parse_date(response.find("Date").value_or(""));
+  return modified && sent && *sent - *modified >= strong_date_margin ? text : std::nullopt;
 }
 
 bool is_inflated(const http::Headers& response) {

@@ -17,6 +17,8 @@ void make_partial(http::Response& head, const ByteRange& range);
 
 /// The response's ETag, if it has one that is strong.
 std::optional<std::string_view> strong_tag(const http::Headers& response);
+/// Its Last-Modified, if that is far enough before its Date to be strong.
+std::optional<std::string_view> strong_date(const http::Headers& response);
 
 /// Whether GCS has inflated a gzip object for this response, which it then sends whole whatever
 /// the Range.

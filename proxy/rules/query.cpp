@@ -1,6 +1,10 @@
 #include "proxy/rules/query.h"
 
 #include <xxhash.h>
+#if defined(__x86_64__) && __has_include(<xxh_x86dispatch.h>)
+// The same hashes, by the widest instructions that the processor has.
+#include <xxh_x86dispatch.h>
+#endif
 
 #include "proxy/net/tls/openssl.h"
 

@@ -40,15 +40,19 @@ Credentials audience_of(const CacheControl& directives, bool has_lifetime) {
   return has_lifetime ? Credentials::informal : Credentials::none;
 }
 
+/// What rules a response out whatever its terms would be.
+Reason plain_refusal_of(int status, const CacheControl& directives) {
+  // RFC 9111, 5.2.2.3: beside must-understand, no-store is meant for caches that do not.
+  if (directives.must_understand && !is_understood(status)) return Reason::status;
+  if (directives.no_store && !directives.must_understand) return Reason::no_store;
+  if (directives.is_private) return Reason::private_response;
+  return is_specific_to_request(status) ? Reason::status : Reason::none;
+}
+
 Reason refusal_of(const Query& query, const http::Response& response,
                   const CacheControl& directives, const Terms& terms) {
   const http::Headers& headers = response.headers;
   const bool invited = states_lifetime(headers, directives) || directives.is_public;
-  // RFC 9111, 5.2.2.3: beside must-understand, no-store is meant for caches that do not.
-  if (directives.must_understand && !is_understood(response.status)) return Reason::status;
-  if (directives.no_store && !directives.must_understand) return Reason::no_store;
-  if (directives.is_private) return Reason::private_response;
-  if (is_specific_to_request(response.status)) return Reason::status;
   if (!invited && !is_cacheable_by_default(response.status)) return Reason::status;
   if (query.credentials > terms.open_to) {
     return query.credentials == Credentials::authorization ? Reason::authorization
@@ -76,6 +80,8 @@ Verdict judge(const Query& query, const http::Response& response, const Timing& 
   if (query.is_personal()) return judge_private(query, response, timing);
   const http::Headers& headers = response.headers;
   const CacheControl directives = CacheControl::parse(headers);
+  if (const Reason refusal = plain_refusal_of(response.status, directives); refusal != Reason::none)
+    return {.refusal = refusal};
   // A query string may be a signature that expires, so the origin is asked every time.
   const bool may_guess = !query.url.has_query();
 

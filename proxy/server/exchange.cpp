@@ -11,6 +11,8 @@ using rules::Reason;
 /// A wait can end with another variant stored, or with the fetch lost. After this many, a request
 /// goes to the origin itself.
 constexpr int most_waits = 3;
+/// No client's connection stands behind a fetch in the background, so nothing else limits those.
+constexpr std::size_t most_fetches_for_background = 256;
 
 }  // namespace
 
@@ -24,9 +26,12 @@ Exchange::Exchange(Services& services, Channel& channel, const Gateway* gateway)
               .client = channel.peer().ip,
               .user = gateway != nullptr ? gateway->user : ""},
       alarm_(loop(), [this] { on_wake(); }),
-      waits_left_(most_waits) {}
+      waits_left_(most_waits) {
+  ++services_.exchanges;
+}
 
 void Exchange::stop() {
+  --services_.exchanges;
   if (interception_ && interception_->handshake_failed()) {
     record_.detail = Reason::client_tls;
     record_.finished = false;
@@ -81,7 +86,7 @@ void Exchange::look_up() {
   }
 }
 
-void Exchange::serve_hit(store::Lookup lookup, bool waited) {
+void Exchange::serve_hit(store::Lookup&& lookup, bool waited) {
   store::Held& held = *lookup.held;
   record_.source = waited ? Source::shared_fetch : Source::cache;
   if (!waited) record_.forwarded = Reason::none;
@@ -89,7 +94,7 @@ void Exchange::serve_hit(store::Lookup lookup, bool waited) {
     record_.source = Source::stale;
     record_.detail = Reason::stale_while_revalidate;
   }
-  if (lookup.fill) {
+  if (lookup.fill && services_.fetcher.count() < most_fetches_for_background) {
     origin::Order order = order_for(std::move(*lookup.fill));
     order.stored = held.version;
     order.miss = Reason::stale;

@@ -32,6 +32,7 @@ struct Services {
   whatif::Shadows& shadows;
   AccessLog& log;
   AccessLog& json_log;
+  std::size_t exchanges = 0;
 };
 
 /// What an intercepted CONNECT has settled for every request inside it.
@@ -83,7 +84,7 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   void on_fetch_ended(const std::optional<rules::Failure>& failure) override;
 
   void check_login();
-  void dispatch(http::Request request);
+  void dispatch(http::Request&& request);
   bool choose_route(const net::Endpoint& origin, origin::Route::Carrying carrying,
                     const http::Request& request);
 
@@ -98,20 +99,20 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   void send_control_reply();
 
   void look_up();
-  void serve_hit(store::Lookup lookup, bool waited);
+  void serve_hit(store::Lookup&& lookup, bool waited);
   void start_over();
   void wait(Wait reason, net::Duration limit = {});
   void on_wake();
   void on_patience_ended();
 
-  void fetch(store::Lookup lookup);
+  void fetch(store::Lookup&& lookup);
   [[nodiscard]] origin::Order order_for(store::Fill fill) const;
   [[nodiscard]] origin::Order order_for(store::GapFill gap) const;
   void serve_response(origin::Answer answer);
   bool serve_stale_on_error();
 
-  void serve(store::Held held);
-  void serve(http::Response head, rules::Selection selection, store::BodyReader reader);
+  void serve(store::Held&& held);
+  void serve(http::Response&& head, rules::Selection&& selection, store::BodyReader&& reader);
   void relay();
   bool follow(store::ReadStep step);
 

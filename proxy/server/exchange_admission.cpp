@@ -10,6 +10,10 @@ namespace {
 using Carrying = origin::Route::Carrying;
 using rules::Reason;
 
+/// One HTTP/2 connection can carry a hundred exchanges, and each of those a tunnel with a hundred
+/// more. So each worker's exchanges are held to `max_connections` too, or to this.
+constexpr std::size_t least_exchange_limit = 1000;
+
 }  // namespace
 
 void Exchange::on_request(http::Request request) {
@@ -19,6 +23,8 @@ void Exchange::on_request(http::Request request) {
     on_peer_request(std::move(request));
   } else if (!options_->access.serves(record_.client)) {
     fail({Reason::client_forbidden, record_.client.to_string()});
+  } else if (services_.exchanges > std::max(options_->max_connections, least_exchange_limit)) {
+    fail({Reason::too_many_connections, "too many requests are under way"});
   } else if (options_->users && gateway_ == nullptr) {
     awaiting_login_ = std::make_unique<http::Request>(std::move(request));
     check_login();
@@ -47,7 +53,7 @@ void Exchange::check_login() {
   }
 }
 
-void Exchange::dispatch(http::Request request) {
+void Exchange::dispatch(http::Request&& request) {
   Destination destination = screen(request, services_.origin.pseudonym,
                                    gateway_ != nullptr ? &gateway_->authority : nullptr);
   if (auto* url = std::get_if<http::Url>(&destination)) {

@@ -35,14 +35,17 @@ origin::Order Exchange::order_for(store::GapFill gap) const {
   return order;
 }
 
-void Exchange::fetch(store::Lookup lookup) {
+void Exchange::fetch(store::Lookup&& lookup) {
   wait(Wait::nothing);
   record_.forwarded = lookup.miss;
   origin::Order order = lookup.gap
                             ? order_for(std::move(*lookup.gap))
                             : order_for(lookup.fill ? std::move(*lookup.fill) : store::Fill());
   held_ = std::move(lookup.held);
-  if (held_) order.stored = held_->version;
+  if (held_) {
+    order.stored = held_->version;
+    order.stored_length = held_->head.content_length;
+  }
   follower_ = order.fill.may_store() ? std::move(lookup.follower)
                                      : store::Follower::of(order.fill.feed(), 0, alarm_.waker());
   purpose_ = order.purpose;
@@ -101,6 +104,9 @@ void Exchange::on_answer(origin::Answer answer) {
 void Exchange::serve_response(origin::Answer answer) {
   record_.source = Source::origin;
   const bool ousts_a_copy = !query_->request.is_safe() || held_ || setbacks_ > 0;
+  // The origin was asked about the stored copy, in place of the client's own condition.
+  const bool client_has_it = held_ && !query_->is_personal() && answer.status == 200 &&
+                             rules::client_has(query_->request.headers, answer.head);
   held_.reset();
   store::Store& store = services_.origin.store;
   store::BodyReader reader =
@@ -117,8 +123,10 @@ void Exchange::serve_response(origin::Answer answer) {
     announce_write(answer.head, std::make_shared<store::Ticket>(alarm_.waker()));
 
   rules::Selection selection{.spans = {answer.span}};
-  if (answer.version && query_->bypass == Reason::none &&
-      (answer.status == 200 || purpose_ == Purpose::first_range)) {
+  if (client_has_it) {
+    selection = {.kind = rules::Selection::Kind::not_modified};
+  } else if (answer.version && query_->bypass == Reason::none &&
+             (answer.status == 200 || purpose_ == Purpose::first_range)) {
     answer.head = rules::as_whole(std::move(answer.head));
     selection = rules::select_range(query_->request, answer.head);
   } else if (answer.version && answer.status == 206) {

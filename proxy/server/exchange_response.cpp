@@ -13,13 +13,13 @@ using rules::Reason;
 
 }  // namespace
 
-void Exchange::serve(store::Held held) {
-  const rules::Seconds age = held.version.object->terms().freshness.age(now());
-  held.head.headers.add("Age", std::to_string(age.count()));
+void Exchange::serve(store::Held&& held) {
+  held.head.headers.add("Age", std::to_string(held.freshness.age(now()).count()));
   serve(std::move(held.head), std::move(held.selection), std::move(held.reader));
 }
 
-void Exchange::serve(http::Response head, rules::Selection selection, store::BodyReader reader) {
+void Exchange::serve(http::Response&& head, rules::Selection&& selection,
+                     store::BodyReader&& reader) {
   record_.identify(*query_, head, selection.spans);
   reply_.emplace(std::move(head), std::move(selection), std::move(reader));
   wait(ticket_ ? Wait::disk : Wait::nothing, options_->disk_timeout);

@@ -15,7 +15,7 @@ Frontend::Frontend(net::EventLoop& loop, const ClientTimeouts& timeouts, Connect
       on_idle_(std::move(on_idle)) {}
 
 Frontend::~Frontend() {
-  for (const Client& client : clients_) limit_.leave(client.address);
+  for (const Client& client : clients_) client.limit.leave(client.address);
 }
 
 void Frontend::listen(net::Descriptor socket, AcceptTls accept_tls) {
@@ -29,11 +29,12 @@ void Frontend::listen(net::Descriptor socket, AcceptTls accept_tls) {
 
 void Frontend::adopt(net::Descriptor socket, const net::SocketAddress& peer,
                      const AcceptTls& accept_tls) {
-  const auto [counted, refusal] = limit_.enter(peer.ip);
+  ConnectionLimit& limit = !serves_ || serves_(peer.ip) ? limit_ : strangers_;
+  const auto [counted, refusal] = limit.enter(peer.ip);
   if (!counted) return;
-  const auto place = clients_.insert(clients_.end(), {.address = peer.ip});
+  const auto place = clients_.insert(clients_.end(), {.address = peer.ip, .limit = limit});
   ClientConnection::Setup setup{timeouts_, make_responder_, [this, place] {
-                                  limit_.leave(place->address);
+                                  place->limit.leave(place->address);
                                   clients_.erase(place);
                                   if (idle()) on_idle_();
                                 }};

@@ -25,6 +25,11 @@ class Frontend {
   /// With `accept_tls`, its clients must speak TLS.
   void listen(net::Descriptor socket, AcceptTls accept_tls = nullptr);
 
+  /// Clients that `serves` turns down take no place under the limit, and get few of their own.
+  void set_clientele(std::function<bool(const net::IpAddress&)> serves) {
+    serves_ = std::move(serves);
+  }
+
   void set_timeouts(const ClientTimeouts& timeouts) { timeouts_ = timeouts; }
 
   /// Stops listening, and closes each connection once it has no request under way.
@@ -35,6 +40,7 @@ class Frontend {
  private:
   struct Client {
     net::IpAddress address;
+    ConnectionLimit& limit;
     net::Owned<ClientConnection> connection;
   };
 
@@ -43,6 +49,8 @@ class Frontend {
   net::EventLoop& loop_;
   ClientTimeouts timeouts_;
   ConnectionLimit& limit_;
+  ConnectionLimit strangers_{64, 16};
+  std::function<bool(const net::IpAddress&)> serves_;
   MakeResponder make_responder_;
   std::function<void()> on_idle_;
   std::vector<net::Owned<net::Listener>> listeners_;

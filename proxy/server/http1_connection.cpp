@@ -53,11 +53,7 @@ void Http1Connection::drain() {
 
 std::size_t Http1Connection::on_data(std::string_view data) {
   if (state_ == State::closing) return data.size();
-  if (state_ == State::idle) {
-    state_ = State::reading_head;
-    parser_.emplace();
-    timer_.start(setup_.timeouts.head);
-  }
+  if (!parser_) parser_.emplace();
   const ParseStep step = parser_->parse(data);
   if (step.failed()) {
     reject({reason_for(step.kind), std::string(step.text)});
@@ -67,6 +63,10 @@ std::size_t Http1Connection::on_data(std::string_view data) {
     on_head(step.complete);
   } else if (state_ == State::answering) {
     on_body(step);
+  } else if (state_ == State::idle && step.consumed == 0) {
+    // A blank line, which is consumed, does not begin a request (RFC 9112, 2.2).
+    state_ = State::reading_head;
+    timer_.start(setup_.timeouts.head);
   }
   return step.consumed;
 }
@@ -85,6 +85,7 @@ void Http1Connection::on_head(bool complete) {
   turn_.version = request.version;
   turn_.keep_alive = http::keeps_alive(request);
   turn_.request_complete = complete;
+  turn_.last_input = complete && !turn_.keep_alive;
   if (complete) parser_.reset();
   responder_->on_request(std::move(request));
 }
@@ -177,6 +178,7 @@ void Http1Connection::send_content(net::Slice content) {
 void Http1Connection::finish(const http::Headers& trailers) {
   turn_.body_writer.finish(*stream_, trailers);
   state_ = State::idle;
+  parser_.reset();
   responder_.reset();
   if (!turn_.keep_alive) {
     close_gracefully();
@@ -213,7 +215,7 @@ void Http1Connection::on_drained() {
       break;
     case State::closing:
       if (turn_.ends_at_close) stream_->reset_on_close(false);
-      input_ended_ ? close() : timer_.start(linger_time);
+      input_ended_ || (turn_.last_input && stream_->quiet()) ? close() : timer_.start(linger_time);
       break;
   }
 }

@@ -27,6 +27,8 @@ class Http1Connection final : public ClientConnection, net::Stream::Handler, Cha
     std::uint64_t first_byte = 0;
     bool keep_alive = false;
     bool request_complete = false;
+    /// The client has said that it will send nothing after this head.
+    bool last_input = false;
     bool head_sent = false;
     bool ends_at_close = false;
     bool client_hung_up = false;

@@ -15,10 +15,12 @@ constexpr std::size_t longest_logged_field = 8192;
 /// Keeps a client's or an origin's text to one field of one line, or to one JSON string.
 std::string log_field(std::string_view text) {
   if (text.empty()) return "-";
+  const auto is_plain = [](char c) { return c > ' ' && c <= '~' && c != '"' && c != '\\'; };
+  text = text.substr(0, longest_logged_field);
+  if (std::ranges::all_of(text, is_plain)) return std::string(text);
   std::string field;
-  field.reserve(text.size());
-  for (const char c : text.substr(0, longest_logged_field)) {
-    if (c > ' ' && c <= '~' && c != '"' && c != '\\') {
+  for (const char c : text) {
+    if (is_plain(c)) {
       field += c;
     } else {
       field += fmt::format("%{:02X}", static_cast<unsigned char>(c));

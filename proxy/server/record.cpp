@@ -20,8 +20,9 @@ std::string_view forward_name(Reason reason) {
 
 void Record::set_url(std::string_view target) {
   // Like Squid, keep the question mark, to show that something was cut.
-  const auto cut = target.find_first_of("?#");
+  const auto cut = std::min(target.find('?'), target.find('#'));
   url = target.substr(0, cut != std::string_view::npos && target[cut] == '?' ? cut + 1 : cut);
+  if (url.find('@') == std::string::npos) return;
   const auto scheme_end = url.find("://");
   const auto authority = scheme_end == std::string::npos ? 0 : scheme_end + 3;
   const auto at = url.rfind('@', url.find('/', authority));

@@ -28,7 +28,7 @@ std::string make_boundary() {
 
 }  // namespace
 
-Reply::Reply(http::Response head, rules::Selection selection, store::BodyReader reader)
+Reply::Reply(http::Response&& head, rules::Selection selection, store::BodyReader&& reader)
     : head_(std::move(head)), spans_(std::move(selection.spans)), reader_(std::move(reader)) {
   using enum rules::Selection::Kind;
   switch (selection.kind) {

@@ -12,7 +12,7 @@ namespace tollgate::server {
 /// match, as `multipart/byteranges` if there are several ranges.
 class Reply {
  public:
-  Reply(http::Response head, rules::Selection selection, store::BodyReader reader);
+  Reply(http::Response&& head, rules::Selection selection, store::BodyReader&& reader);
 
   http::Response take_head() { return std::move(head_); }
 

@@ -30,13 +30,14 @@ Failure explain_bad_target(std::string_view target) {
 
 Destination screen_within(const net::Endpoint& tunnel, const http::Request& request) {
   std::optional<http::Url> url;
-  if (request.target.starts_with('/')) {
+  const bool whole_server = request.method == "OPTIONS" && request.target == "*";
+  if (request.target.starts_with('/') || whole_server) {
     // Parsed apart from the path, which a Host with a slash in it must not add to.
     const auto field = request.headers.find("Host");
     const std::string host = field ? std::string(*field) : tunnel.to_string();
     url = http::Url::parse("https://" + host);
     if (url && url->authority != host) url.reset();
-    if (url) url->path = request.target.substr(0, request.target.find('#'));
+    if (url && !whole_server) url->path = request.target.substr(0, request.target.find('#'));
   } else {
     url = http::Url::parse(request.target);
   }
@@ -65,7 +66,8 @@ Destination screen(const http::Request& request, std::string_view pseudonym,
 
   // RFC 9110, 7.6.2. An echo of a TRACE could show credentials to a script, so it is declined.
   const bool last_hop = http::parse_digits(request.headers.find("Max-Forwards").value_or("")) == 0;
-  if (request.method == "OPTIONS" && (last_hop || request.target == "*")) return OwnAnswer{200};
+  if (request.method == "OPTIONS" && (last_hop || (request.target == "*" && tunnel == nullptr)))
+    return OwnAnswer{200};
   if (request.method == "TRACE" && last_hop) return OwnAnswer{405};
 
   if (tunnel != nullptr) return screen_within(*tunnel, request);

@@ -11,7 +11,10 @@ Tunnel::Tunnel(net::Owned<net::Stream> client, net::Owned<net::Stream> origin,
       idle_timeout_(idle_timeout),
       on_received_(std::move(on_received)),
       on_closed_(std::move(on_closed)),
-      idle_(loop(), [this] { on_closed_(); }) {
+      idle_(loop(), [this] {
+        timed_out_ = true;
+        on_closed_();
+      }) {
   for (Side* side : {&client_, &origin_}) {
     side->stream->set_write_timeout(idle_timeout);
     side->stream->attach(*side);
@@ -22,7 +25,8 @@ Tunnel::Tunnel(net::Owned<net::Stream> client, net::Owned<net::Stream> origin,
 void Tunnel::stop() {
   idle_.cancel();
   for (Side* side : {&client_, &origin_}) {
-    if (side->other.broken || side->stream->queued() > 0) side->stream->reset_on_close(true);
+    const bool cut = side->other.broken || (!side->other.ended && !timed_out_);
+    if (cut || side->stream->queued() > 0) side->stream->reset_on_close(true);
   }
   client_.stream.reset();
   origin_.stream.reset();

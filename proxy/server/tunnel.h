@@ -43,6 +43,7 @@ class Tunnel final : public net::Actor {
   std::function<void(std::uint64_t)> on_received_;
   std::function<void()> on_closed_;
   net::Timer idle_;
+  bool timed_out_ = false;
 };
 
 }  // namespace tollgate::server

@@ -49,6 +49,8 @@ Worker::Worker(Commons& commons, std::shared_ptr<const Options> options, std::si
           },
           [this] { quit_if_drained(); }),
       drain_deadline_(loop_, [this] { loop_.quit(); }) {
+  frontend_.set_clientele(
+      [this](const net::IpAddress& client) { return services_.options->access.serves(client); });
   for (net::Descriptor& socket : sockets.plain) frontend_.listen(std::move(socket));
   for (net::Descriptor& socket : sockets.tls) {
     frontend_.listen(std::move(socket), [this] { return accept_tls(); });

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "policies/piece_key.h"
 #include "policies/policy.h"
 #include "proxy/rules/query.h"
 #include "proxy/store/object.h"
@@ -22,19 +23,18 @@ struct Appraisal {
     return static_cast<std::uint32_t>(rules::stable_hash(host));
   }
 
-  static Appraisal of(const rules::Query& query, const Object& object) {
+  static Appraisal of(const rules::Query& query, const Object& object, const rules::Terms& terms) {
     return {.hash = query.hash,
             .origin = origin_of(query.url.endpoint.host),
             .rate = query.rate,
             .latency = object.latency(),
-            .expiry = to_seconds(object.terms().expiry())};
+            .expiry = to_seconds(terms.expiry())};
   }
 
   /// A request for `wanted` bytes of the piece at `offset`, which takes `size` bytes of its tier.
   [[nodiscard]] policies::Use use(std::uint64_t offset, std::uint64_t wanted, std::uint64_t size,
                                   double time) const {
-    constexpr std::uint64_t spread = 0x9e3779b97f4a7c15;
-    return {.key = hash + (offset * spread),
+    return {.key = policies::key_of(hash, offset),
             .origin = origin,
             .size = size,
             .price = rate.of(static_cast<double>(wanted)) / static_cast<double>(size),

@@ -37,8 +37,12 @@ std::optional<ReadStep> BodyReader::read_run() {
   if (next == run_.end() || (*next)->offset > span_.begin) return {};
 
   const SharedPiece& piece = *next;
-  if (piece != recalled_ && piece->disk != nullptr) piece->referenced = piece->block() != nullptr;
-  ReadStep step = read_piece(piece, piece->end());
+  SharedBlock block = piece->block();
+  if (block && piece != recalled_) {
+    block->note_hit();
+    if (!piece->referenced) piece->referenced = true;
+  }
+  ReadStep step = read_piece(piece, std::move(block), piece->end());
   if (step.kind == Kind::damaged) run_.clear();
   if (step.kind != Kind::data) return step;
   if (source_.divisible) {
@@ -57,7 +61,7 @@ std::optional<ReadStep> BodyReader::read_feeds() {
   for (auto next = feeds_.begin(); next != feeds_.end();) {
     const Feed::Step found = next->follower.read(span_, next->own);
     if (found.kind == FeedKind::data) {
-      ReadStep step = read_piece(found.piece, found.position);
+      ReadStep step = read_piece(found.piece, found.piece->block(), found.position);
       step.fetched = next->own;
       next->fruitful = true;
       if (step.kind == Kind::damaged) feeds_.erase(next);
@@ -129,8 +133,8 @@ std::optional<ReadStep> BodyReader::search() {
   return {};
 }
 
-ReadStep BodyReader::read_piece(const SharedPiece& piece, std::uint64_t end) {
-  SharedBlock block = piece->block();
+/// `block` is the piece's, and may be null.
+ReadStep BodyReader::read_piece(const SharedPiece& piece, SharedBlock block, std::uint64_t end) {
   const SharedTicket ticket = std::exchange(ticket_, nullptr);
   const bool was_recalled = std::exchange(recalled_, nullptr) == piece;
   if (!block && was_recalled) block = ticket->block;
@@ -138,6 +142,7 @@ ReadStep BodyReader::read_piece(const SharedPiece& piece, std::uint64_t end) {
     if (!piece->revoked) damaged_ = {piece->offset, piece->end()};
     return {.kind = Kind::damaged};
   }
+  if (!block) block = source_.holdings->recall_at_once(piece);
   if (!block) {
     recalled_ = piece;
     ticket_ = source_.holdings->recall_piece(source_.version.hash, piece, *alarm_);

@@ -75,7 +75,7 @@ class BodyReader {
   std::optional<ReadStep> read_feeds();
   [[nodiscard]] bool may_resume(const Followed& followed) const;
   std::optional<ReadStep> search();
-  ReadStep read_piece(const SharedPiece& piece, std::uint64_t end);
+  ReadStep read_piece(const SharedPiece& piece, SharedBlock block, std::uint64_t end);
   void note_hit(const Piece& piece, std::uint64_t bytes) const;
 
   net::Alarm* alarm_;

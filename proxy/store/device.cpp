@@ -1,12 +1,15 @@
 #include "proxy/store/device.h"
 
+#include <algorithm>
 #include <array>
 
 #include <fcntl.h>
+#include <linux/magic.h>
+#include <linux/openat2.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/uio.h>
-
-#include "proxy/net/descriptor.h"
+#include <sys/vfs.h>
 
 namespace tollgate::store {
 
@@ -59,6 +62,31 @@ std::error_code Device::read(const std::filesystem::path& path, std::span<char> 
   const net::Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
   return transfer_all(
       file, {iovec{content.data(), content.size()}, iovec{trailer.data(), trailer.size()}}, readv);
+}
+
+std::error_code Device::read_cached(const net::Descriptor& folder, const std::string& name,
+                                    std::span<char> content, std::span<char> trailer) {
+  // Setting the time of access could wait for the journal.
+  const open_how how{.flags = O_RDONLY | O_CLOEXEC | O_NOATIME, .resolve = RESOLVE_CACHED};
+  const net::Descriptor file(
+      static_cast<int>(syscall(SYS_openat2, folder.get(), name.c_str(), &how, sizeof how)));
+  const std::error_code error = transfer_all(
+      file, {iovec{content.data(), content.size()}, iovec{trailer.data(), trailer.size()}},
+      [](int from, const iovec* vectors, int count) {
+        return preadv2(from, vectors, count, -1, RWF_NOWAIT);
+      });
+  const bool refused = error == std::errc::function_not_supported ||
+                       error == std::errc::invalid_argument ||
+                       error == std::errc::operation_not_permitted;
+  return refused ? std::make_error_code(std::errc::not_supported) : error;
+}
+
+bool Device::is_local(const net::Descriptor& folder) {
+  constexpr auto local = std::to_array<std::uint32_t>(
+      {EXT4_SUPER_MAGIC, XFS_SUPER_MAGIC, BTRFS_SUPER_MAGIC, F2FS_SUPER_MAGIC});
+  struct statfs system{};
+  return fstatfs(folder.get(), &system) == 0 &&
+         std::ranges::count(local, static_cast<std::uint32_t>(system.f_type)) > 0;
 }
 
 }  // namespace tollgate::store

@@ -37,12 +37,18 @@ constexpr auto gathering_time = 4ms;
 constexpr std::uint64_t gathered_enough = std::uint64_t{1} << 20;
 constexpr auto tick_interval = 1s;
 constexpr std::size_t most_pending_uses = 100'000;
+constexpr std::size_t most_pending_reads = 100'000;
 constexpr auto rest_after_failure = 10s;
 /// Failures closer together than this are one outage, and get one log line.
 constexpr auto outage_gap = 10min;
 
 Checksum checksum_of(std::string_view content, std::uint64_t id) {
   return std::bit_cast<Checksum>(rules::stable_hash(content, id));
+}
+
+/// Of a piece's file, within the cache's folder.
+std::string name_of(std::uint64_t id) {
+  return fmt::format("pieces/{:02x}/{:x}", id & 0xff, id);
 }
 
 net::Descriptor lock_folder(const fs::path& folder) {
@@ -75,6 +81,8 @@ Disk::Disk(const Options& options, const net::Clock& clock)
       limit_(options.disk),
       device_(options.device ? options.device : std::make_shared<Device>()),
       lock_(lock_folder(folder_)),
+      open_folder_(open(folder_.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC)),
+      can_read_at_once_(Device::is_local(open_folder_)),
       catalog_(folder_ / "index.sqlite"),
       damage_(catalog_.salvages()) {}
 
@@ -106,7 +114,7 @@ std::uint32_t Disk::footprint_of_head(std::uint64_t size) {
 }
 
 fs::path Disk::path_of(std::uint64_t id) const {
-  return fmt::format("{}/pieces/{:02x}/{:x}", folder_.native(), id & 0xff, id);
+  return folder_.native() + '/' + name_of(id);
 }
 
 // Asking for work
@@ -178,8 +186,16 @@ void Disk::await_writes(SharedTicket ticket) {
 
 void Disk::read_later(std::function<void()> task) {
   const std::scoped_lock lock(mutex_);
-  reads_.push_back(std::move(task));
+  if (reads_.size() < most_pending_reads) reads_.push_back(std::move(task));
   to_read_.notify_one();
+}
+
+bool Disk::read_at_once(const Piece& piece, Block& block) {
+  Checksum checksum{};
+  const std::error_code error =
+      device_->read_cached(open_folder_, name_of(piece.id), {block.data(), piece.size}, checksum);
+  if (error == std::errc::not_supported) can_read_at_once_ = false;
+  return !error && checksum == checksum_of({block.data(), piece.size}, piece.id);
 }
 
 void Disk::continue_from_turn(std::uint64_t turn) {
@@ -308,7 +324,7 @@ std::optional<std::vector<std::uint64_t>> Disk::list_files() {
     const std::string_view name = path.substr(path.rfind('/') + 1);
     std::uint64_t id = 0;
     std::from_chars(name.begin(), name.end(), id, 16);
-    if (path.ends_with(fmt::format("/pieces/{:02x}/{:x}", id & 0xff, id))) {
+    if (path.ends_with('/' + name_of(id))) {
       ids.push_back(id);
     } else {
       fs::remove(item->path(), ignored);
@@ -320,7 +336,7 @@ std::optional<std::vector<std::uint64_t>> Disk::list_files() {
 }
 
 void Disk::delete_orphan(std::uint64_t id) {
-  unlink(path_of(id).c_str());
+  unlinkat(open_folder_.get(), name_of(id).c_str(), 0);
 }
 
 }  // namespace tollgate::store

@@ -71,8 +71,12 @@ class Disk {
   /// Completes the ticket when all that was asked before it would outlive a crash.
   void await_writes(SharedTicket ticket);
 
-  /// Runs `task` on a reading thread. There is at most one task for each exchange.
+  /// Runs `task` on a reading thread, unless so many wait that the disk must have hung.
   void read_later(std::function<void()> task);
+
+  [[nodiscard]] bool can_read_at_once() const { return can_read_at_once_; }
+  /// Like `read_file`, but only from the kernel's cache. Returns whether it succeeded.
+  bool read_at_once(const Piece& piece, Block& block);
 
   // These block, and are not for an event loop.
 
@@ -109,6 +113,8 @@ class Disk {
   std::atomic<std::uint64_t> limit_;
   std::shared_ptr<Device> device_;
   net::Descriptor lock_;
+  net::Descriptor open_folder_;
+  std::atomic<bool> can_read_at_once_;
   std::mutex catalog_mutex_;
   Catalog catalog_;
   Callbacks callbacks_;

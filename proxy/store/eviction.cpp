@@ -11,6 +11,9 @@ constexpr std::uint64_t widest_watermark_gap = std::uint64_t{1} << 20;
 
 /// How many members of the hot set may be spared in one round.
 constexpr std::size_t most_second_chances = 1024;
+/// A head is small, and slow to read back, so pieces leave first until heads have about an eighth
+/// of the memory.
+constexpr std::uint64_t memory_per_spared_head = 4096;
 
 }  // namespace
 
@@ -63,8 +66,12 @@ bool Holdings::cool(std::uint64_t bytes) {
   std::size_t spared = 0;
   while (hot_.size() > 0 && spared < 2 * std::min(hot_.size(), most_second_chances) &&
          (!dropped_any || memory_.used() + bytes > low_watermark(memory_.limit()))) {
-    HotSet::Member member = hot_.take_oldest();
-    const bool may_spare = spared < std::min(hot_.size() + 1, most_second_chances);
+    const bool may_spare = spared < std::min(hot_.size(), most_second_chances);
+    const std::size_t pieces = hot_.count(HotSet::pieces);
+    const bool too_many_heads =
+        hot_.count(HotSet::heads) > std::max(pieces, memory_.limit() / memory_per_spared_head);
+    HotSet::Member member = hot_.take_oldest(
+        pieces == 0 || (too_many_heads && may_spare) ? HotSet::heads : HotSet::pieces);
     bool stays = false;
     if (Entry* entry = member.head) {
       const Index::Access access = index_.open(entry->hash);

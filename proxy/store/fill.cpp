@@ -37,10 +37,11 @@ void Fill::enlist(Holdings& holdings, std::uint64_t hash) {
 // The head
 
 Fill::Outcome Fill::publish(const rules::Query& query, Object object, ByteRange span) {
-  const bool divisible = object.terms().divisible;
+  const rules::Terms terms = object.terms();
+  const bool divisible = terms.divisible;
   const bool fills_gap = feed_->version != 0;
   end_ = span.end;
-  appraisal_ = Appraisal::of(query, object);
+  appraisal_ = Appraisal::of(query, object, terms);
   // Others may follow from the moment that the entry exists, so the feed is made ready first.
   feed_->begin(span, divisible ? Feed::Keeping::recent : Feed::Keeping::all,
                holdings_->capacity() / transfer_share);

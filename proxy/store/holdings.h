@@ -92,6 +92,8 @@ class Holdings {
   SharedTicket recall_heads(std::uint64_t hash, net::Alarm& alarm);
   /// A piece that is damaged is removed.
   SharedTicket recall_piece(std::uint64_t hash, SharedPiece piece, net::Alarm& alarm);
+  /// Null unless the piece is sound and can be read without waiting for the disk.
+  SharedBlock recall_at_once(const SharedPiece& piece);
 
   // For the operator (upkeep.cpp); see Store.
 
@@ -146,6 +148,8 @@ class Holdings {
   [[nodiscard]] std::uint64_t footprint_of_piece(std::uint64_t size) const;
 
   SharedBlock allocate_if_room(std::uint64_t capacity);
+  bool is_worth_memory(Piece& piece);
+  void keep_in_memory(const SharedPiece& piece, const SharedBlock& block);
   void load_heads(std::uint64_t hash, Ticket& ticket);
   void on_written(const Version& version, const SharedPiece& piece, bool written);
 
@@ -157,6 +161,7 @@ class Holdings {
   Index index_;
   /// Numbers feeds and pieces.
   std::atomic<std::uint64_t> last_number_ = 0;
+  std::atomic<std::uint64_t> recalled_bytes_ = 0;
   std::atomic<bool> loading_ = false;
 
   std::mutex mutex_;

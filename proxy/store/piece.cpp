@@ -2,11 +2,14 @@
 
 #include <thread>
 
+#include "proxy/net/splicer.h"
 #include "proxy/store/disk.h"
 
 namespace tollgate::store {
 
 namespace {
+
+constexpr std::uint8_t hits_before_lending = 3;
 
 class SpinLock {
  public:
@@ -22,6 +25,21 @@ class SpinLock {
 };
 
 }  // namespace
+
+Block::~Block() {
+  if (lent_) net::forsake_pages({data(), capacity_});
+}
+
+void Block::note_hit() {
+  // A count that is lost to a race does no harm.
+  if (const std::uint8_t hits = hits_; hits < hits_before_lending) hits_ = hits + 1;
+}
+
+bool Block::lend() const {
+  if (hits_ < hits_before_lending) return false;
+  if (!lent_) lent_ = true;
+  return true;
+}
 
 Piece::~Piece() {
   if (disk != nullptr && !revoked) disk->delete_file(id, size);

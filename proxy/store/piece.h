@@ -30,6 +30,12 @@ class Block final : public net::Buffer {
   [[nodiscard]] std::uint32_t capacity() const { return capacity_; }
   [[nodiscard]] std::uint64_t charged() const { return charge_.bytes(); }
 
+  /// A client is reading it as part of a stored piece.
+  void note_hit();
+  /// Memory that was lent is slow to use again, so only a block that has had a few hits agrees.
+  [[nodiscard]] bool lend() const override;
+
+  ~Block() override;
   static void operator delete(void* memory) { ::operator delete(memory); }
 
  private:
@@ -44,6 +50,8 @@ class Block final : public net::Buffer {
 
   std::uint32_t capacity_;
   Charge charge_;
+  std::atomic<std::uint8_t> hits_ = 0;
+  mutable std::atomic<bool> lent_ = false;
 };
 
 using SharedBlock = boost::intrusive_ptr<Block>;
@@ -93,6 +101,8 @@ class Piece : public boost::intrusive_ref_counter<Piece> {
   /// It was read since the hot set last considered it.
   std::atomic<bool> referenced = false;
   std::atomic<bool> in_feed = false;
+  /// When it was last read from its file, by the count of `Holdings::is_worth_memory`.
+  std::atomic<std::uint8_t> last_recall = 0;
 
  private:
   /// A mutex would double the size of a piece, and this is held for a few instructions.

@@ -1,5 +1,5 @@
-// Holdings: what moves between the disk and memory. All but the first lines of the two `recall`
-// functions runs on the disk's threads.
+// Holdings: what moves between the disk and memory. Whatever may wait for the disk runs on its
+// threads.
 
 #include "proxy/store/holdings.h"
 
@@ -63,22 +63,48 @@ SharedTicket Holdings::recall_piece(std::uint64_t hash, SharedPiece piece, net::
     if (!block) {
       block = allocate(piece->size);
       const std::error_code error = disk_->read_file(*piece, *block);
-      const std::scoped_lock lock(mutex_);
       if (error) {
         block.reset();
+        const std::scoped_lock lock(mutex_);
         if (is_damage(error) && !piece->retired) {
           disk_->note_damage();
           remove_damaged(hash, *piece);
         }
-      } else if (block->charged() > 0 && !piece->retired) {
-        piece->set_block(block);
-        hot_.add({.piece = piece});
+      } else {
+        keep_in_memory(piece, block);
       }
     }
     held->block = std::move(block);
     held->complete();
   });
   return ticket;
+}
+
+SharedBlock Holdings::recall_at_once(const SharedPiece& piece) {
+  if (!disk_->can_read_at_once()) return nullptr;
+  SharedBlock block = is_worth_memory(*piece) ? allocate(piece->size) : Block::make(piece->size);
+  if (!disk_->read_at_once(*piece, *block)) return nullptr;
+  keep_in_memory(piece, block);
+  return block;
+}
+
+/// What the kernel has cached is cheap to read again. So it displaces others from a full memory
+/// only if it was last read so lately that it would have stayed there until now.
+bool Holdings::is_worth_memory(Piece& piece) {
+  const std::uint64_t limit = memory_.limit();
+  const std::uint64_t recalled = recalled_bytes_ += piece.size;
+  const auto now = static_cast<std::uint8_t>((recalled / ((limit / 2) + 1)) + 2);
+  const auto elapsed = static_cast<std::uint8_t>(now - piece.last_recall.exchange(now));
+  return elapsed < 2 || memory_.used() + piece.size < low_watermark(limit);
+}
+
+void Holdings::keep_in_memory(const SharedPiece& piece, const SharedBlock& block) {
+  if (block->charged() == 0) return;
+  const std::scoped_lock lock(mutex_);
+  if (piece->retired) return;
+  piece->set_block(block);
+  piece->referenced = false;
+  hot_.add({.piece = piece});
 }
 
 void Holdings::on_written(const Version& version, const SharedPiece& piece, bool written) {

@@ -63,13 +63,15 @@ Lookup Store::look_up(const Asker& asker) {
   Lookup lookup{.miss = Reason::uri_miss};
   Index::Access access = holdings_->index().open(query.hash);
   // The newest entry that suits wins, so a head that is on disk must be seen before any older one.
-  Entry* entry = access.find([&query](const Entry& each) {
-    return !each.object || (each.object->key() == query.key && each.object->terms().suits(query));
+  std::optional<rules::Terms> terms;
+  Entry* entry = access.find([&](const Entry& each) {
+    return !each.object ||
+           (each.object->key() == query.key && terms.emplace(each.object->terms()).suits(query));
   });
   if (entry != nullptr && !entry->object) {
     lookup.ticket = holdings_->recall_heads(query.hash, asker.alarm);
   } else if (entry != nullptr) {
-    examine(access, *entry, asker, lookup);
+    examine(access, *entry, terms.value(), asker, lookup);
   } else {
     if (access.newest() != nullptr) lookup.miss = Reason::vary_miss;
     arrange_fetch(access, asker, lookup);
@@ -77,13 +79,13 @@ Lookup Store::look_up(const Asker& asker) {
   return lookup;
 }
 
-void Store::examine(Index::Access& access, Entry& entry, const Asker& asker, Lookup& lookup) {
+void Store::examine(Index::Access& access, Entry& entry, const rules::Terms& terms,
+                    const Asker& asker, Lookup& lookup) {
   const rules::Query& query = asker.query;
   entry.referenced = true;
   http::Response head = entry.object->head();
   if (!entry.divisible && !entry.pieces.empty() && head.has_body)
     head.content_length = entry.pieces.back()->end();
-  const rules::Terms terms = entry.object->terms();
   const bool checked = rules::needs_check(query, terms);
   lookup.miss = checked ? rules::obstacle_to_check(query, head, terms) : Reason::none;
   if (!rules::preconditions_hold(query.request.headers, head)) lookup.miss = Reason::precondition;
@@ -94,9 +96,10 @@ void Store::examine(Index::Access& access, Entry& entry, const Asker& asker, Loo
 
   rules::Selection selection = rules::select(query.request, head);
   Held& held = lookup.held.emplace(Held{.version = entry.version(),
+                                        .freshness = terms.freshness,
                                         .head = std::move(head),
                                         .selection = std::move(selection),
-                                        .reader = open(asker, entry.version())});
+                                        .reader = open(asker, entry.version(), terms)});
   const auto missing = entry.divisible ? find_parts(access, asker, lookup) : std::nullopt;
   if (missing || (!entry.divisible && !hold_whole(access, entry, asker.alarm, held))) {
     lookup.miss = Reason::partial;
@@ -170,9 +173,8 @@ void Store::arrange_fetch(Index::Access& access, const Asker& asker, Lookup& loo
   const bool in_background = lookup.miss == Reason::none;
 
   // Waiting pays only if the answer is likely to be public and fresh.
-  const bool always_checked =
-      lookup.miss == Reason::rights_check ||
-      (lookup.held && lookup.held->version.object->terms().freshness.always_checked());
+  const bool always_checked = lookup.miss == Reason::rights_check ||
+                              (lookup.held && lookup.held->freshness.always_checked());
   const bool sociable = !access.known_uncacheable() && !always_checked && !query.is_head();
   const bool insists = !query.is_personal() &&
                        (query.directives.no_cache || query.directives.max_age == rules::Seconds(0));
@@ -197,12 +199,17 @@ void Store::arrange_fetch(Index::Access& access, const Asker& asker, Lookup& loo
 }
 
 BodyReader Store::open(const Asker& asker, const Version& version) {
+  return open(asker, version, version.object->terms());
+}
+
+BodyReader Store::open(const Asker& asker, Version version, const rules::Terms& terms) {
+  const Appraisal appraisal = Appraisal::of(asker.query, *version.object, terms);
   return {asker.alarm,
           {.holdings = holdings_.get(),
            .lane = asker.lane,
-           .version = version,
-           .appraisal = Appraisal::of(asker.query, *version.object),
-           .divisible = version.object->terms().divisible}};
+           .version = std::move(version),
+           .appraisal = appraisal,
+           .divisible = terms.divisible}};
 }
 
 void Store::enlist(Fill& fill, const rules::Query& query) {

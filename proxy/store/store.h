@@ -15,6 +15,7 @@ namespace tollgate::store {
 /// A stored response, what the request wants of it, and a hold on those bytes.
 struct Held {
   Version version;
+  rules::Freshness freshness;
   http::Response head;
   rules::Selection selection;
   BodyReader reader;
@@ -114,7 +115,9 @@ class Store {
     std::uint64_t first_missing;
   };
 
-  void examine(Index::Access& access, Entry& entry, const Asker& asker, Lookup& lookup);
+  BodyReader open(const Asker& asker, Version version, const rules::Terms& terms);
+  void examine(Index::Access& access, Entry& entry, const rules::Terms& terms, const Asker& asker,
+               Lookup& lookup);
   std::optional<std::uint64_t> find_parts(Index::Access& access, const Asker& asker,
                                           Lookup& lookup);
   void judge_age(Index::Access& access, const rules::Terms& terms, const Asker& asker,

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 
+#include "policies/piece_key.h"
 #include "policies/random.h"
 #include "proxy/whatif/sighting.h"
 
@@ -25,10 +26,7 @@ inline std::uint64_t size_of_cell(const Sighting& sighting, std::uint64_t index)
   return std::min(cell_bytes, sighting.length - (index * cell_bytes));
 }
 
-/// As `store::Appraisal` names a piece.
-inline std::uint64_t key_of(std::uint64_t object, std::uint64_t offset) {
-  return object + (offset * 0x9e3779b97f4a7c15);
-}
+using policies::key_of;
 
 /// Chooses cells by hash, so that a chosen one is followed through all its requests. Large cells
 /// are few and carry the bill, so their chance is in proportion to their size.

@@ -71,7 +71,7 @@ TEST_CASE("the output queue gives its bytes back in order, however they are cons
   while (queue.size() > 0) {
     std::array<iovec, 2> storage{};
     std::string offered;
-    for (const iovec& vector : queue.gather(storage)) {
+    for (const iovec& vector : queue.gather(storage, false).vectors) {
       offered.append(static_cast<const char*>(vector.iov_base), vector.iov_len);
     }
     written += offered.substr(0, stride);

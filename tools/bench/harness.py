@@ -1,4 +1,4 @@
-"""Starts and watches the programs that the disk benchmarks measure, all on loopback."""
+"""Starts and watches the programs that the benchmarks measure, all on loopback."""
 import contextlib
 import http.client
 import json
@@ -36,7 +36,8 @@ class Server:
     def __init__(self, command: list[str], port: int) -> None:
         self.port = port
         self.started = time.monotonic()
-        self.process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+        self.process = subprocess.Popen(command, stdout=subprocess.DEVNULL,
+                                        stderr=subprocess.DEVNULL)
         wait_until(lambda: is_listening(port))
 
     def memory(self, field: str = "VmRSS") -> int:

@@ -25,6 +25,8 @@ Figures = dict[str, float]
 MOST_WARMING_SECONDS = 120
 # Of the requests in a load of hits, no more than this may reach the origin.
 MOST_MISSES = 0.001
+# Tollgate's shadow caches follow the first 100,000 requests in full, and then only a sample.
+SETTLING_REQUESTS = 150_000
 
 
 def warm(client: Client, origin: Origin, name: str) -> None:
@@ -35,6 +37,8 @@ def warm(client: Client, origin: Origin, name: str) -> None:
             raise SystemExit(f"{name} gave a wrong body")
     capacity = (load.disk_mib or load.memory_mib) * MIB
     wanted = load.objects or capacity * 3 // 2 // load.size
+    if name == "tollgate" and load.objects != 1:
+        wanted = max(wanted, SETTLING_REQUESTS)
     done = 0
     for _ in range(MOST_WARMING_SECONDS):
         before = origin.requests()

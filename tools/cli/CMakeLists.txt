@@ -6,4 +6,10 @@ tollgate_library(cli
 target_compile_definitions(tollgate_cli PRIVATE TOLLGATE_VERSION="${PROJECT_VERSION}")
 
 add_executable(tollgate main.cpp)
-target_link_libraries(tollgate PRIVATE tollgate_cli)
+target_link_libraries(tollgate PRIVATE tollgate_cli tollgate_allocator)
+
+# The sanitizers must see every allocation.
+add_library(tollgate_allocator INTERFACE)
+if(NOT TOLLGATE_SANITIZERS)
+  target_sources(tollgate_allocator INTERFACE allocator.cpp)
+endif()

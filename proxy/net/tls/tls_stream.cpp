@@ -135,7 +135,7 @@ void TlsStream::shake_hands() {
   if (result == 1) {
     std::exchange(on_handshake_, nullptr)({});
   } else if (SSL_get_error(session_.get(), result) != SSL_ERROR_WANT_READ) {
-    on_error(take_tls_error());
+    abort(take_tls_error());
   }
 }
 
@@ -155,9 +155,15 @@ void TlsStream::decrypt() {
                         status != SSL_ERROR_ZERO_RETURN;
     const std::error_code error = failed ? take_tls_error() : std::error_code();
     deliver({plaintext.data(), filled});
-    if (failed) fail(error);
+    if (failed && !broken()) abort(error);
     if (status == SSL_ERROR_ZERO_RETURN) end_input();
   }
+}
+
+/// OpenSSL has queued an alert, which tells the peer why (RFC 8446, 6.2).
+void TlsStream::abort(std::error_code error) {
+  transport_->push();
+  on_error(error);
 }
 
 void TlsStream::on_end() {

@@ -50,6 +50,7 @@ class TlsStream final : public Stream, Stream::Handler {
 
   void shake_hands();
   void decrypt();
+  void abort(std::error_code error);
   void flush();
   void say_goodbye();
 
