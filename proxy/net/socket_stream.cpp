@@ -15,6 +15,10 @@ constexpr std::size_t vectors_per_write = 64;
 /// After this many flushes without a wait, a fast peer yields to the other sockets on its loop.
 constexpr int longest_burst = 16;
 
+/// A system call leaves the processor's caches cold. So a pass of the loop first reads every
+/// socket, then handles what came, and then writes. That takes a copy, which pays up to this size.
+constexpr ssize_t largest_batched_read = 4 * ssize_t{1024};
+
 bool would_block() {
   return errno == EAGAIN || errno == EINTR;
 }
@@ -78,6 +82,10 @@ void SocketStream::on_readable() {
   } else if (count == 0) {
     readable_.cancel();
     end_input(write_failure_);
+  } else if (count <= largest_batched_read) {
+    hold({scratch.data(), static_cast<std::size_t>(count)});
+    pause();
+    resume();
   } else {
     deliver({scratch.data(), static_cast<std::size_t>(count)});
   }

@@ -6,6 +6,7 @@
 // would take the arena's lock for most of them. Allocators with size classes of their own round
 // bodies up by as much as a quarter, which cache.memory does not count.
 
+#include <algorithm>
 #include <array>
 #include <cstdlib>
 #include <new>
@@ -18,7 +19,7 @@ namespace {
 /// malloc's chunks have room for 8 bytes more than a multiple of this.
 constexpr std::size_t step = 16;
 constexpr std::size_t smallest_room = 24;
-constexpr std::size_t largest_kept = 20 * std::size_t{1024};
+constexpr std::size_t largest_kept = (1280 * step) + 8;
 constexpr std::size_t most_kept_bytes = std::size_t{2} << 20;
 
 struct Chunk {
@@ -36,6 +37,10 @@ struct Spares {
 };
 
 constinit thread_local Spares spares{};
+
+std::size_t list_for(std::size_t size) {
+  return (std::max(size, smallest_room) + 7) / step;
+}
 
 void free_all() {
   for (Chunk*& list : spares.lists) {
@@ -68,22 +73,22 @@ struct Closer {
 
 void* operator new(std::size_t size) {
   if (size <= largest_kept) {
-    const std::size_t index = ((size < smallest_room ? smallest_room : size) + 7) / step;
+    const std::size_t index = list_for(size);
     if (Chunk* chunk = spares.lists[index]) {
       spares.lists[index] = chunk->next;
       spares.bytes -= index * step;
       return chunk;
     }
   }
-  void* memory = std::malloc(size);
+  // The whole room is asked for, so that the chunk suits its list under any malloc.
+  void* memory = std::malloc(size <= largest_kept ? (list_for(size) * step) + 8 : size);
   if (memory == nullptr) throw std::bad_alloc();
   return memory;
 }
 
-void operator delete(void* memory) noexcept {
-  if (memory == nullptr) return;
-  const std::size_t index = (malloc_usable_size(memory) - 8) / step;
-  if (index == 0 || index >= spares.lists.size()) {
+void operator delete(void* memory, std::size_t size) noexcept {
+  const std::size_t index = list_for(size);
+  if (memory == nullptr || size > largest_kept) {
     std::free(memory);
   } else if (spares.bytes + (index * step) > spares.limit) {
     overflow(memory);
@@ -93,6 +98,6 @@ void operator delete(void* memory) noexcept {
   }
 }
 
-void operator delete(void* memory, std::size_t /*size*/) noexcept {
-  operator delete(memory);
+void operator delete(void* memory) noexcept {
+  operator delete(memory, malloc_usable_size(memory));
 }
