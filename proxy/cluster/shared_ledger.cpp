@@ -16,7 +16,7 @@ constexpr const char* key = "ledger";
 constexpr std::size_t most_marks = 256;
 constexpr int most_tries = 8;
 
-json encode(const Tally& tally) {
+json encode_tally(const Tally& tally) {
   json fields;
   Tally::for_each_member([&](std::string_view name, auto member) { fields[name] = tally.*member; });
   return fields;
@@ -29,10 +29,10 @@ Tally decode_tally(const json& fields) {
   return tally;
 }
 
-json encode(const Lines& lines) {
+json encode_lines(const Lines& lines) {
   json list = json::array();
   for (const auto& [heading, tally] : lines)
-    list.push_back({heading.day, http::percent_encode(heading.provider), encode(tally)});
+    list.push_back({heading.day, http::percent_encode(heading.provider), encode_tally(tally)});
   return list;
 }
 
@@ -68,14 +68,27 @@ void add(Totals& totals, const Lines& lines, const std::string& mark) {
 
 }  // namespace
 
+std::string Totals::encode() const {
+  const json fields = {{"all_time", encode_tally(all_time)},
+                       {"days", encode_lines(days)},
+                       {"months", encode_lines(months)},
+                       {"marks", marks}};
+  return fields.dump();
+}
+
+Totals Totals::decode(std::string_view text) {
+  const json fields = json::parse(text);
+  return {decode_tally(fields.at("all_time")), decode_lines(fields.at("days")),
+          decode_lines(fields.at("months")), fields.at("marks").get<std::vector<std::string>>()};
+}
+
 Totals Totals::read(Etcd& etcd) {
   const Etcd::Listing listing = etcd.list(key);
   const auto found = listing.values.find(key);
   if (found == listing.values.end()) return {};
-  const json fields = json::parse(found->second.text);
-  return {decode_tally(fields.at("all_time")), decode_lines(fields.at("days")),
-          decode_lines(fields.at("months")), fields.at("marks").get<std::vector<std::string>>(),
-          found->second.modified};
+  Totals totals = decode(found->second.text);
+  totals.modified = found->second.modified;
+  return totals;
 }
 
 void LedgerSharer::share() {
@@ -88,11 +101,7 @@ void LedgerSharer::share() {
     Totals totals = Totals::read(etcd_);
     if (!pending_.empty() && std::ranges::count(totals.marks, mark) == 0) {
       add(totals, pending_, mark);
-      const json fields = {{"all_time", encode(totals.all_time)},
-                           {"days", encode(totals.days)},
-                           {"months", encode(totals.months)},
-                           {"marks", totals.marks}};
-      if (!etcd_.commit({{key, totals.modified}}, {{key, fields.dump()}})) continue;
+      if (!etcd_.commit({{key, totals.modified}}, {{key, totals.encode()}})) continue;
     }
     pending_.clear();
     ledger_.share_tiers(totals.months);

@@ -15,6 +15,9 @@ struct Totals {
   std::vector<std::string> marks;
   Etcd::Revision modified = 0;
 
+  /// Without `modified`, which is etcd's.
+  [[nodiscard]] std::string encode() const;
+  static Totals decode(std::string_view text);
   static Totals read(Etcd& etcd);
 };
 

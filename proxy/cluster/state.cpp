@@ -18,26 +18,6 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(BucketLoad, arc, bytes, median, lower_bytes)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Report, applied, layout_version, finished_step, failed_step,
                                    rested_at, size, used, objects, buckets, gain_from_growth)
 
-namespace {
-
-Layout decode_layout(std::string_view text) {
-  const json fields = json::parse(text);
-  if (fields.at("format") != Layout::format_version) {
-    throw std::runtime_error(fmt::format(
-        "the cluster in etcd has format version {}, and this Tollgate knows only version {}",
-        fields.at("format").dump(), Layout::format_version));
-  }
-  Layout layout{.ring = Ring(fields.at("buckets").get<std::vector<Ring::Bucket>>())};
-  fields.at("version").get_to(layout.version);
-  if (fields.contains("move")) layout.move = fields.at("move").get<Transit>();
-  fields.at("acquired").get_to(layout.acquired);
-  fields.at("starting").get_to(layout.starting);
-  fields.at("releasing").get_to(layout.releasing);
-  return layout;
-}
-
-}  // namespace
-
 Arcs Layout::held_by(const std::string& node) const {
   if (!move || (move->from != node && move->to != node)) return ring.arcs_of(node);
   Ring wider = ring;
@@ -57,6 +37,22 @@ std::string Layout::encode() const {
                  {"acquired", acquired},     {"starting", starting}, {"releasing", releasing}};
   if (move) fields["move"] = *move;
   return fields.dump();
+}
+
+Layout Layout::decode(std::string_view text) {
+  const json fields = json::parse(text);
+  if (fields.at("format") != Layout::format_version) {
+    throw std::runtime_error(fmt::format(
+        "the cluster in etcd has format version {}, and this Tollgate knows only version {}",
+        fields.at("format").dump(), Layout::format_version));
+  }
+  Layout layout{.ring = Ring(fields.at("buckets").get<std::vector<Ring::Bucket>>())};
+  fields.at("version").get_to(layout.version);
+  if (fields.contains("move")) layout.move = fields.at("move").get<Transit>();
+  fields.at("acquired").get_to(layout.acquired);
+  fields.at("starting").get_to(layout.starting);
+  fields.at("releasing").get_to(layout.releasing);
+  return layout;
 }
 
 // A URL need not be UTF-8, as JSON must.
@@ -81,6 +77,10 @@ std::string Report::encode() const {
   return json(*this).dump();
 }
 
+Report Report::decode(std::string_view text) {
+  return json::parse(text).get<Report>();
+}
+
 State read_state(Etcd& etcd) {
   Etcd::Listing listing = etcd.list(keys::state);
   State state{.revision = listing.revision};
@@ -88,7 +88,7 @@ State read_state(Etcd& etcd) {
     const std::string name = key.substr(key.rfind('/') + 1);
     state.last_change = std::max(state.last_change, value.modified);
     if (key == keys::layout) {
-      state.layout = decode_layout(value.text);
+      state.layout = Layout::decode(value.text);
       state.layout_modified = value.modified;
     } else if (key == keys::controller) {
       state.controller = std::move(value);
@@ -107,7 +107,7 @@ State read_state(Etcd& etcd) {
 Reports read_reports(Etcd& etcd) {
   Reports reports;
   for (const auto& [key, value] : etcd.list(keys::reports).values) {
-    json::parse(value.text).get_to(reports[key.substr(keys::reports.size())]);
+    reports[key.substr(keys::reports.size())] = Report::decode(value.text);
   }
   return reports;
 }

@@ -9,6 +9,8 @@
 //   state/notices/ID    an invalidation that some node may have missed
 //   reports/NODE        its load and progress, under its lease
 //   ledger              see shared_ledger.h
+//
+// Each `decode` throws if it cannot read the text.
 
 #include <set>
 
@@ -59,6 +61,7 @@ struct Layout {
   [[nodiscard]] std::set<std::string> holders() const;
 
   [[nodiscard]] std::string encode() const;
+  static Layout decode(std::string_view text);
 };
 
 struct Notice {
@@ -90,6 +93,7 @@ struct Report {
   double gain_from_growth = 0;
 
   [[nodiscard]] std::string encode() const;
+  static Report decode(std::string_view text);
 };
 
 using Reports = std::map<std::string, Report>;
