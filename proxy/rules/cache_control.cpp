@@ -21,7 +21,7 @@ void read_directive(CacheControl& control, std::string_view name, std::string_vi
   if (is("max-age")) limit(control.max_age, argument);
   if (is("s-maxage")) limit(control.s_maxage, argument);
   if (is("min-fresh")) limit(control.min_fresh, argument);
-  if (is("max-stale") && argument.empty()) control.max_stale = longest_delta;
+  if (is("max-stale") && argument.empty() && !control.max_stale) control.max_stale = longest_delta;
   if (is("max-stale") && !argument.empty()) limit(control.max_stale, argument);
   if (is("stale-while-revalidate")) limit(control.stale_while_revalidate, argument);
   if (is("stale-if-error")) limit(control.stale_if_error, argument);
