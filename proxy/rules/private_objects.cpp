@@ -87,7 +87,7 @@ Verdict judge_private(const Query& query, const http::Response& response, const 
   }
   if (verdict.refusal != Reason::none) return verdict;
   if (forbids_storing(query, headers)) verdict.refusal = Reason::no_store;
-  if (headers.lists("Vary", "*")) verdict.refusal = Reason::vary_star;
+  if (varies_on_anything(headers)) verdict.refusal = Reason::vary_star;
   if (response.ends_at_close) verdict.refusal = Reason::unframed;
   return verdict;
 }

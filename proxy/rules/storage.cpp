@@ -66,7 +66,7 @@ Reason refusal_of(const Query& query, const http::Response& response,
       (query.url.has_query() && location.find('?') != std::string_view::npos)) {
     return Reason::signed_redirect;
   }
-  if (headers.lists("Vary", "*")) return Reason::vary_star;
+  if (varies_on_anything(headers)) return Reason::vary_star;
   const bool never_usable =
       terms.freshness.always_checked() && terms.freshness.if_error == Seconds(0);
   if (never_usable && !has_validator(headers)) return Reason::no_freshness;
@@ -105,6 +105,13 @@ Verdict judge(const Query& query, const http::Response& response, const Timing& 
   }
   const Reason refusal = refusal_of(query, response, directives, terms);
   return {.refusal = refusal, .terms = std::move(terms)};
+}
+
+// No field's name has a quote, and one would hide the names after it from the reader of lists.
+bool varies_on_anything(const http::Headers& response) {
+  return std::ranges::any_of(response.elements("Vary"), [](std::string_view name) {
+    return name == "*" || name.find('"') != std::string_view::npos;
+  });
 }
 
 // Many servers compress for the clients that ask, and do not say so.

@@ -17,6 +17,9 @@ struct Verdict {
 /// of its whole.
 Verdict judge(const Query& query, const http::Response& response, const Timing& timing);
 
+/// Whether its Vary is `*`, or cannot be read as a list of names.
+bool varies_on_anything(const http::Headers& response);
+
 /// Whether a client with another Accept-Encoding might have got other bytes.
 bool varies_on_encoding(const http::Headers& response);
 
