@@ -82,10 +82,22 @@ bool is_utf8(const std::string& text) {
 /// What a word processor or a legacy code page has done to a key or a value, if anything.
 std::optional<std::string_view> damage_in(const std::string& text) {
   if (!is_utf8(text)) return not_utf8_advice;
+  // The system would read a path or a command only up to it.
+  if (text.find('\0') != std::string::npos) return "remove the NUL character";
   for (const std::string_view mark : curly_quotes) {
     if (text.starts_with(mark) || text.ends_with(mark)) return curly_quotes_advice;
   }
   return {};
+}
+
+/// A message may repeat a key, a path or yaml-cpp's words, none of which `quote` has seen.
+std::string without_controls(std::string_view message) {
+  std::string plain;
+  for (const char c : message) {
+    const auto byte = static_cast<unsigned char>(c);
+    plain += byte < ' ' || byte == 0x7f ? fmt::format("\\x{:02x}", byte) : std::string(1, c);
+  }
+  return plain;
 }
 
 /// Explains the escapes where `problem` quotes `text`.
@@ -190,7 +202,7 @@ Setting Setting::load(const std::filesystem::path& file) {
     return document;
   } catch (const YAML::Exception& error) {
     throw Error(fmt::format("{}:{}: not valid YAML ({}); {}", file.string(), error.mark.line + 1,
-                            error.msg, likely_fix(error, text)));
+                            without_controls(error.msg), likely_fix(error, text)));
   }
 }
 
@@ -280,8 +292,8 @@ void Setting::read(std::initializer_list<Key> keys) const {
 }
 
 std::string Setting::remark(std::string_view problem) const {
-  return fmt::format("{}:{}: {}{}{}", file_->string(), line_, name_, name_.empty() ? "" : ": ",
-                     problem);
+  return without_controls(fmt::format("{}:{}: {}{}{}", file_->string(), line_, name_,
+                                      name_.empty() ? "" : ": ", problem));
 }
 
 void Setting::fail(std::string_view problem) const {
