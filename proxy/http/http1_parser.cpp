@@ -45,9 +45,10 @@ std::string_view describe(const beast::error_code& code) {
 /// Lets another protocol be refused at once, rather than after a wait for a blank line that it
 /// will never send. `line` may be only the beginning.
 bool could_be_start_line(std::string_view line, bool is_request) {
+  if (line.empty() || line == "\r") return true;
   if (!is_request) return std::string_view("HTTP/1.").starts_with(line.substr(0, 7));
   if (line.ends_with('\n')) return line.find(" HTTP/") != std::string_view::npos;
-  return line.empty() || line == "\r" || (line.front() > ' ' && line.front() <= '~');
+  return line.front() > ' ' && line.front() <= '~';
 }
 
 /// Beast waits for a blank line after `0x3`, or after lines that end in a bare LF, before it finds
