@@ -1,24 +1,27 @@
 find_package(Catch2 2.13 REQUIRED)
 find_package(rapidcheck REQUIRED)
 
-add_executable(tollgate-unit-tests
-  support/unit_main.cpp
-  cost/cost_test.cpp
-  mlp/network_test.cpp
-  policies/examples_test.cpp
-  policies/future_test.cpp
-  policies/payback_test.cpp
-  policies/properties_test.cpp
-  policies/window_test.cpp
-  proxy/http_test.cpp
-  proxy/net_test.cpp
-  proxy/ring_test.cpp
-  proxy/rules_test.cpp
-  proxy/whatif_test.cpp)
+add_executable(tollgate-unit-tests support/unit_main.cpp proxy/net_test.cpp proxy/whatif_test.cpp)
+# ThreadSanitizer can find nothing in the tests of one thread, and takes minutes over them.
+if(TOLLGATE_SANITIZERS STREQUAL thread)
+  set(selection "[threads]")
+else()
+  target_sources(tollgate-unit-tests PRIVATE
+    cost/cost_test.cpp
+    mlp/network_test.cpp
+    policies/examples_test.cpp
+    policies/future_test.cpp
+    policies/payback_test.cpp
+    policies/properties_test.cpp
+    policies/window_test.cpp
+    proxy/http_test.cpp
+    proxy/ring_test.cpp
+    proxy/rules_test.cpp)
+endif()
 target_link_libraries(tollgate-unit-tests PRIVATE
   tollgate_replay tollgate_ring tollgate_whatif Catch2::Catch2 rapidcheck)
 target_compile_definitions(tollgate-unit-tests PRIVATE CATCH_CONFIG_FAST_COMPILE)
-add_test(NAME unit COMMAND tollgate-unit-tests)
+add_test(NAME unit COMMAND tollgate-unit-tests ${selection})
 set_tests_properties(unit PROPERTIES ENVIRONMENT "RC_PARAMS=seed=20260101 max_success=200")
 
 add_executable(tollgate-clocked support/clocked_proxy.cpp)

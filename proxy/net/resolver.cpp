@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <stdexcept>
+#include <utility>
 
 #include <ares.h>
 
@@ -85,6 +86,7 @@ void Resolver::resolve(const std::string& host, const std::shared_ptr<Callback>&
       return;
     }
   }
+  if (queries_.size() >= most_queries) drop_abandoned_queries();
   if (queries_.size() >= most_queries && !queries_.contains(host)) {
     (*callback)({.error = "too many names are being looked up"});
     return;
@@ -96,17 +98,34 @@ void Resolver::resolve(const std::string& host, const std::shared_ptr<Callback>&
     std::erase_if(askers, [](const auto& asker) { return asker.expired(); });
   }
   askers.push_back(callback);
-  if (!is_new) return;
+  if (is_new) ask(entry->second);
+}
 
+// Otherwise a client could fill the table with names that it no longer waits for. c-ares can only
+// cancel every query, so the others are asked again, if that frees enough.
+void Resolver::drop_abandoned_queries() {
+  const auto is_abandoned = [](const auto& entry) {
+    return std::ranges::all_of(entry.second.askers, &std::weak_ptr<Callback>::expired);
+  };
+  if (std::cmp_less(std::ranges::count_if(queries_, is_abandoned), most_queries / 4)) return;
+  ares_cancel(channel_);
+  std::erase_if(queries_, is_abandoned);
+  // Asking may answer a query at once, and so remove it.
+  for (auto next = queries_.begin(); next != queries_.end();) ask(next++->second);
+}
+
+void Resolver::ask(Query& query) {
   // Sorting would connect a probe socket to each address before the access rules have seen it.
   const ares_addrinfo_hints hints{
       .ai_flags = ARES_AI_NOSORT, .ai_family = AF_UNSPEC, .ai_socktype = SOCK_STREAM};
   const auto on_done = [](void* argument, int status, int /*timeouts*/, ares_addrinfo* reply) {
     const std::unique_ptr<ares_addrinfo, void (*)(ares_addrinfo*)> owner(reply, ares_freeaddrinfo);
-    auto& query = *static_cast<Query*>(argument);
-    if (status != ARES_EDESTRUCTION) query.resolver->on_reply(query, status, reply);
+    if (status == ARES_EDESTRUCTION || status == ARES_ECANCELLED) return;
+    auto& asked = *static_cast<Query*>(argument);
+    asked.resolver->on_reply(asked, status, reply);
   };
-  ares_getaddrinfo(channel_, host.c_str(), nullptr, &hints, on_done, &entry->second);
+  // A copy, since c-ares may go on reading the name after the answer has removed the query.
+  ares_getaddrinfo(channel_, std::string(query.host).c_str(), nullptr, &hints, on_done, &query);
   schedule_retries();
 }
 

@@ -52,6 +52,8 @@ class Resolver {
     Time expiry;
   };
 
+  void ask(Query& query);
+  void drop_abandoned_queries();
   void on_socket_state(int socket, bool readable, bool writable);
   void on_reply(Query& query, int status, const ares_addrinfo* reply);
   void remember(const std::string& host, const Answer& answer, std::chrono::seconds lifetime);

@@ -12,6 +12,9 @@ constexpr double lowering = 0.8;
 constexpr double large_from = 3;
 /// The budget of time, in reads of a cell by all shadows. A burst does not lower the rate.
 constexpr double reads_per_second = 1500;
+/// A read that every shadow misses has each of them evict, and `icloud` looks at thousands for
+/// that.
+constexpr std::size_t reads_per_miss = 5;
 constexpr double most_credit = 100'000;
 /// How long a lower rate is given to show that it is low enough.
 constexpr double credit_after_lowering = 1500;
@@ -77,13 +80,16 @@ void Estimator::request(const Sighting& sighting, std::uint32_t requests) {
 }
 
 void Estimator::simulate(const Sighting& sighting, std::uint32_t requests) {
+  bool all_missed = true;
   for (Shadow& shadow : shadows_) {
-    shadow.lost.add(shadow.cache.request(sighting, reads_), std::min(requests, 1U));
+    const Traffic lost = shadow.cache.request(sighting, reads_);
+    all_missed = all_missed && lost.bytes > 0;
+    shadow.lost.add(lost, std::min(requests, 1U));
     // The rest of a run fares as its second request does.
     if (requests > 1) shadow.lost.add(shadow.cache.request(sighting, reads_), requests - 1);
   }
   for (const Read& read : reads_) cells_.release(read.cell);
-  if (spend(reads_.size(), sighting.time)) lower_rate();
+  if (spend(reads_.size() * (all_missed ? reads_per_miss : 1), sighting.time)) lower_rate();
   reads_.clear();
   while (is_too_large()) lower_rate();
 }

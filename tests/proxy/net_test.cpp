@@ -42,7 +42,8 @@ TEST_CASE("a forbidden address is never connected to") {
   CHECK(has_waiting_connection(listening.sockets.front()) == permitted);
 }
 
-TEST_CASE("wakes from another thread count as one, and none reaches a cancelled alarm") {
+TEST_CASE("wakes from another thread count as one, and none reaches a cancelled alarm",
+          "[threads]") {
   EventLoop loop;
   int live_calls = 0;
   int cancelled_calls = 0;
@@ -56,6 +57,25 @@ TEST_CASE("wakes from another thread count as one, and none reaches a cancelled 
   loop.run();
   CHECK(live_calls == 1);
   CHECK(cancelled_calls == 0);
+}
+
+TEST_CASE("a timer goes by its last start, whether that is earlier or later") {
+  EventLoop loop;
+  std::string fired;
+  Timer sooner(loop, [&] { fired += "sooner "; });
+  Timer later(loop, [&] {
+    fired += "later";
+    loop.quit();
+  });
+  Timer cancelled(loop, [&] { fired += "cancelled "; });
+  sooner.start(patience);
+  later.start(Duration(1));
+  cancelled.start(Duration(1));
+  sooner.start(Duration(20));
+  later.start(Duration(200));
+  cancelled.cancel();
+  loop.run();
+  CHECK(fired == "sooner later");
 }
 
 TEST_CASE("the output queue gives its bytes back in order, however they are consumed") {

@@ -175,7 +175,7 @@ TEST_CASE("shadows take empty, huge and impossible bodies") {
   CHECK(running({whole(1, 0, slice.length), slice}).hit_ratio == 0.5);
 }
 
-TEST_CASE("shadows forget in order across lanes, and restart empty") {
+TEST_CASE("shadows forget in order across lanes, and restart empty", "[threads]") {
   Shadows shadows(lru(), 2);
   shadows.note(1, whole(1));
   shadows.forget(0, 1);
@@ -267,7 +267,7 @@ TEST_CASE("a full lane leaves requests out of the ratios, and keeps their cost")
   CHECK(totals.usd == Approx(42));
 }
 
-TEST_CASE("workers note while reports are made") {
+TEST_CASE("workers note while reports are made", "[threads]") {
   Shadows shadows(lru(), 3);
   {
     std::vector<std::jthread> workers;

@@ -5,7 +5,9 @@
 //   time SECONDS    sets the clock
 //   writes ERRNO    makes writes of piece files fail half way; 0 mends them and -1 makes them hang
 //   reads ERRNO     the same for reads
-//   cold 1          makes it seem that the kernel has cached no file
+//
+// Every other read of a piece finds that the kernel has not cached it, so that tests take both
+// ways.
 
 #include <iostream>
 #include <thread>
@@ -23,7 +25,6 @@ class FaultyDevice final : public store::Device {
 
   std::atomic<int> write_fault = 0;
   std::atomic<int> read_fault = 0;
-  std::atomic<bool> is_cold = false;
 
   std::error_code write(const std::filesystem::path& path, std::string_view content,
                         std::string_view trailer) override {
@@ -41,7 +42,8 @@ class FaultyDevice final : public store::Device {
 
   std::error_code read_cached(const net::Descriptor& folder, const std::string& name,
                               std::span<char> content, std::span<char> trailer) override {
-    if (read_fault != 0 || is_cold) return std::make_error_code(std::errc::operation_would_block);
+    if (read_fault != 0 || cached_reads_++ % 2 != 0)
+      return std::make_error_code(std::errc::operation_would_block);
     return Device::read_cached(folder, name, content, trailer);
   }
 
@@ -50,6 +52,8 @@ class FaultyDevice final : public store::Device {
     fault.wait(hang);
     return {fault, std::generic_category()};
   }
+
+  std::atomic<std::uint64_t> cached_reads_ = 0;
 };
 
 bool follow_one_order(net::ManualClock& clock, FaultyDevice& device) {
@@ -58,8 +62,6 @@ bool follow_one_order(net::ManualClock& clock, FaultyDevice& device) {
   if (!(std::cin >> name >> number)) return false;
   if (name == "time") {
     clock.set(net::Time(std::chrono::seconds(number)));
-  } else if (name == "cold") {
-    device.is_cold = number != 0;
   } else {
     std::atomic<int>& fault = name == "writes" ? device.write_fault : device.read_fault;
     fault = static_cast<int>(number);

@@ -2,7 +2,7 @@
 """Races caching proxies on loopback: each on one core, the clients and the origin on another.
 
 Prints, for each load and proxy, the medians of requests a second, the proxy's CPU microseconds a
-request and the 99th percentile of latency, and its memory at the end. The client can saturate its
+request, the 99th percentile of latency, and its memory. The client can saturate its
 core first, so CPU a request is what separates fast servers. `floor` answers from a ready-made
 buffer, and `tollgate-logging` has its access log on. Run it through tools/race, which installs and
 builds what it needs.
@@ -54,10 +54,10 @@ def warm(client: Client, origin: Origin, name: str) -> None:
 def await_rest(proxy: Proxy) -> float:
     """Waits for work that a proxy has put off, which is its to pay for. Returns its CPU time."""
     used = proxy.cpu_seconds()
-    for _ in range(100):
-        time.sleep(0.1)
+    for _ in range(200):
+        time.sleep(0.05)
         before, used = used, proxy.cpu_seconds()
-        if used - before < 0.015:
+        if used - before < 0.005:
             break
     return used
 
@@ -68,10 +68,26 @@ def measure(client: Client, proxy: Proxy, origin: Origin, seconds: int) -> Figur
     return {"requests_per_second": outcome.requests / seconds,
             "cpu_us": (await_rest(proxy) - used) / outcome.requests * 1e6,
             "p99_ms": outcome.p99_microseconds / 1000,
-            "origin_share": (origin.requests() - fetched) / outcome.requests}
+            "origin_share": (origin.requests() - fetched) / outcome.requests,
+            "memory_mib": proxy.resident_bytes() / MIB}
 
 
-def race(load: Load, names: list[str], core: int, options: argparse.Namespace) -> dict[str, Figures]:
+def medians(rounds: list[dict[str, Figures]]) -> dict[str, Figures]:
+    """`of_best` compares CPU with that of the thriftiest peer, round by round."""
+    def median(name: str, key: str) -> float:
+        return statistics.median(each[name][key] for each in rounds)
+
+    names = list(rounds[0])
+    best = min([name for name in names if name in PEERS] or names,
+               key=lambda name: median(name, "cpu_us"))
+    for each in rounds:
+        for figures in each.values():
+            figures["of_best"] = figures["cpu_us"] / each[best]["cpu_us"]
+    return {name: {key: median(name, key) for key in rounds[0][name]} for name in names}
+
+
+def race(load: Load, names: list[str], core: int,
+         options: argparse.Namespace) -> dict[str, Figures]:
     """The proxies take turns in each round, so that a noisy spell falls on all of them."""
     with contextlib.ExitStack() as running:
         work = Path(running.enter_context(tempfile.TemporaryDirectory()))
@@ -86,20 +102,15 @@ def race(load: Load, names: list[str], core: int, options: argparse.Namespace) -
             warm(entrants[name][0], origin, name)
         rounds = [{name: measure(*entrant, origin, options.seconds)
                    for name, entrant in entrants.items()} for _ in range(options.rounds)]
-        return {name: {**{key: statistics.median(each[name][key] for each in rounds)
-                          for key in rounds[0][name]},
-                       "memory_mib": proxy.resident_bytes() / MIB}
-                for name, (_, proxy) in entrants.items()}
+        return medians(rounds)
 
 
 def show(load: Load, results: dict[str, Figures]) -> None:
-    best = min((results[name]["cpu_us"] for name in PEERS if name in results), default=None)
     print(f"{load.title:34}requests/s    CPU us   of best    p99 ms  to origin  memory MiB")
     for name, figures in results.items():
-        ratio = f"{figures['cpu_us'] / best:.2f}" if best else "-"
         print(f"  {name:32}{figures['requests_per_second']:10,.0f}{figures['cpu_us']:10.1f}"
-              f"{ratio:>10}{figures['p99_ms']:10.2f}{figures['origin_share']:11.1%}"
-              f"{figures['memory_mib']:12.0f}", flush=True)
+              f"{figures['of_best']:10.2f}{figures['p99_ms']:10.2f}"
+              f"{figures['origin_share']:11.1%}{figures['memory_mib']:12.0f}", flush=True)
 
 
 def main() -> None:
@@ -109,8 +120,8 @@ def main() -> None:
                         help=", ".join(LOADS))
     parser.add_argument("--rivals", nargs="*", choices=rivals, default=rivals, metavar="NAME",
                         help=", ".join(rivals))
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--seconds", type=int, default=3, help="for each proxy in each round")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--seconds", type=int, default=1, help="for each proxy in each round")
     parser.add_argument("--build", type=Path, default=TOLLGATE.parent, help="the build folder")
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write the figures here")
     options = parser.parse_args()

@@ -1,9 +1,9 @@
 """The origin and the proxies of race.py, and what each of them has used."""
 import contextlib
 import json
-import os
 import random
 import subprocess
+import time
 import urllib.request
 from collections.abc import Iterator
 from pathlib import Path
@@ -69,11 +69,9 @@ class Proxy(Server):
         super().__init__(["taskset", "-c", str(core), *command], port)
 
     def cpu_seconds(self) -> float:
-        ticks = 0
-        for process in family(self.process.pid):
-            with contextlib.suppress(OSError):
-                ticks += sum(map(int, (process / "stat").read_text().rsplit(")")[-1].split()[11:15]))
-        return ticks / os.sysconf("SC_CLK_TCK")
+        """In user and kernel mode, on all threads."""
+        return sum(time.clock_gettime(cpu_clock(int(process.name)))
+                   for process in family(self.process.pid))
 
     def resident_bytes(self) -> int:
         """Shared pages count once. Files in the page cache do not count."""
@@ -94,6 +92,11 @@ def tollgate_settings(load: Load, port: int, origin_port: int,
         settings["tls"] = {"listen": f"127.0.0.1:{port}", "certificate": f"{keys}/proxy.pem",
                            "key": f"{keys}/proxy.key"}
     return settings
+
+
+def cpu_clock(process_id: int) -> int:
+    """What clock_getcpuclockid gives on Linux."""
+    return (~process_id << 3) | 2
 
 
 def family(process_id: int) -> Iterator[Path]:
