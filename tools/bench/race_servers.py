@@ -5,7 +5,7 @@ import random
 import subprocess
 import time
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from harness import Server, free_port, nginx
@@ -70,14 +70,20 @@ class Proxy(Server):
 
     def cpu_seconds(self) -> float:
         """In user and kernel mode, on all threads."""
-        return sum(time.clock_gettime(cpu_clock(int(process.name)))
-                   for process in family(self.process.pid))
+        return self.total(lambda process: time.clock_gettime(cpu_clock(int(process.name))))
 
-    def resident_bytes(self) -> int:
+    def resident_bytes(self) -> float:
         """Shared pages count once. Files in the page cache do not count."""
-        lines = (line for process in family(self.process.pid)
-                 for line in (process / "smaps_rollup").read_text().splitlines())
-        return sum(int(line.split()[1]) * 1024 for line in lines if line.startswith("Pss:"))
+        return 1024 * self.total(lambda process: int(
+            (process / "smaps_rollup").read_text().split("Pss:")[1].split()[0]))
+
+    def total(self, figure: Callable[[Path], float]) -> float:
+        """Over its processes, of which a helper may end at any moment."""
+        total = 0.0
+        for process in family(self.process.pid):
+            with contextlib.suppress(OSError):
+                total += figure(process)
+        return total
 
 
 def tollgate_settings(load: Load, port: int, origin_port: int,
