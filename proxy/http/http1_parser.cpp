@@ -52,7 +52,7 @@ bool could_be_start_line(std::string_view line, bool is_request) {
 }
 
 /// Beast waits for a blank line after `0x3`, or after lines that end in a bare LF, before it finds
-/// fault with them. `input` starts at a chunk's size.
+/// fault with them, and takes a bare LF in a quoted extension. `input` starts at a chunk's size.
 bool could_be_chunk_line(std::string_view input) {
   const auto size_end = input.find_first_not_of("0123456789abcdefABCDEF");
   if (size_end == std::string_view::npos) return true;
@@ -251,8 +251,9 @@ ParseStep Http1Parser<Message>::parse_body(std::string_view input) {
   const std::size_t consumed = grammar_->put(boost::asio::buffer(input), error);
   const bool incomplete = error == beast::http::error::need_more;
   if (error && !incomplete) return malformed(describe(error));
-  if (incomplete && !could_be_chunk_line(input.substr(
-                        grammar_->had_chunk ? std::min<std::size_t>(2, input.size()) : 0))) {
+  if (grammar_->content.empty() &&
+      !could_be_chunk_line(
+          input.substr(grammar_->had_chunk ? std::min<std::size_t>(2, input.size()) : 0))) {
     return malformed(describe(beast::http::error::bad_chunk));
   }
   if (grammar_->content.empty() && (incomplete ? input.size() : consumed) > largest_head) {
