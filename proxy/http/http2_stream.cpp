@@ -122,6 +122,9 @@ bool Http2Stream::note_field(std::string_view name, std::string_view value) {
   arriving_size_ += name.size() + value.size() + field_overhead;
   arriving_.oversized = arriving_size_ > largest_head;
   if (!arriving_.oversized) arriving_.fields.add(name, trim(value));
+  // nghttp2 takes any three digits, and the rest of the proxy would take these for an interim
+  // status.
+  if (name == ":status" && value.starts_with('0')) return false;
   // A tunnel carries no more fields (RFC 9113, 8.5).
   if (failure_code_ == ResetCode::connect) return false;
   // A head that is a little over gets an answer. Trailers have nobody to give one.
