@@ -111,13 +111,14 @@ std::string_view note_on_letters(std::string_view text, std::string_view problem
 
 std::string read_file(const std::filesystem::path& file) {
   std::ifstream stream(file, std::ios::binary);
-  std::string text(largest_file + 1, '\0');
-  if (stream) stream.read(text.data(), static_cast<std::streamsize>(text.size()));
+  std::string text;
+  for (std::array<char, 4096> block{}; stream && text.size() <= largest_file;) {
+    text.append(block.data(), stream.read(block.data(), block.size()).gcount());
+  }
   if (!stream && !stream.eof()) {
     const std::error_code error = net::last_error();
     throw Error(fmt::format("cannot read {}: {}", file.string(), error.message()));
   }
-  text.resize(stream.gcount());
   if (text.size() > largest_file) {
     throw Error(fmt::format("{}: a configuration file is limited to 1 MiB", file.string()));
   }

@@ -1,7 +1,7 @@
 #include "tools/replay/line_reader.h"
 
 #include <algorithm>
-#include <vector>
+#include <array>
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -16,6 +16,8 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr std::size_t block_size = 256 * std::size_t{1024};
+
+using Block = std::array<char, block_size>;
 
 class LineSplitter {
  public:
@@ -166,8 +168,7 @@ class InputFile {
   InputFile(const std::string& path, const LineCallbacks& callbacks)
       : path_(path),
         callbacks_(callbacks),
-        file_(path == "-" ? dup(STDIN_FILENO) : open(path.c_str(), O_RDONLY | O_CLOEXEC)),
-        buffer_(block_size) {
+        file_(path == "-" ? dup(STDIN_FILENO) : open(path.c_str(), O_RDONLY | O_CLOEXEC)) {
     struct stat status{};
     if (!file_ || fstat(file_.get(), &status) != 0) cannot_read();
     size_ = static_cast<double>(status.st_size);
@@ -176,17 +177,17 @@ class InputFile {
   /// What has been read and not used. It holds `least` bytes or more, unless the file ends first.
   std::string_view& window(std::size_t least = 1) {
     if (window_.size() >= least) return window_;
-    auto filled =
-        static_cast<std::size_t>(std::ranges::copy(window_, buffer_.begin()).out - buffer_.begin());
+    auto filled = static_cast<std::size_t>(std::ranges::copy(window_, buffer_->begin()).out -
+                                           buffer_->begin());
     while (filled < least) {
-      const ssize_t count = read(file_.get(), &buffer_[filled], buffer_.size() - filled);
+      const ssize_t count = read(file_.get(), &(*buffer_)[filled], block_size - filled);
       if (count < 0 && errno != EINTR) cannot_read();
       if (count == 0) break;
       filled += std::max<ssize_t>(count, 0);
       position_ += static_cast<double>(std::max<ssize_t>(count, 0));
     }
     if (size_ > 0 && callbacks_.on_progress) callbacks_.on_progress(position_ / size_);
-    return window_ = {buffer_.data(), filled};
+    return window_ = {buffer_->data(), filled};
   }
 
  private:
@@ -198,23 +199,23 @@ class InputFile {
   const std::string& path_;
   const LineCallbacks& callbacks_;
   net::Descriptor file_;
-  std::vector<char> buffer_;
+  std::unique_ptr<Block> buffer_ = std::make_unique_for_overwrite<Block>();
   std::string_view window_;
   double size_ = 0;
   double position_ = 0;
 };
 
 std::string unpack(InputFile& file, Decompressor& decompressor, TextDecoder& text) {
-  std::vector<char> buffer(block_size);
+  const auto buffer = std::make_unique_for_overwrite<Block>();
   for (;;) {
     std::string_view& input = file.window();
     const bool starved = input.empty();
-    std::span<char> room(buffer);
+    std::span<char> room(*buffer);
     const Decompressor::State state = decompressor.step(input, room);
-    text.feed({buffer.data(), buffer.size() - room.size()});
+    text.feed({buffer->data(), block_size - room.size()});
     if (state == Decompressor::State::ended) return "";
     if (state == Decompressor::State::damaged) return "the compressed data is damaged";
-    if (starved && room.size() == buffer.size()) return "the compressed data is cut short";
+    if (starved && room.size() == block_size) return "the compressed data is cut short";
   }
 }
 
