@@ -23,3 +23,5 @@ set_tests_properties(unit PROPERTIES ENVIRONMENT "RC_PARAMS=seed=20260101 max_su
 
 add_executable(tollgate-clocked support/clocked_proxy.cpp)
 target_link_libraries(tollgate-clocked PRIVATE tollgate_cli tollgate_allocator)
+
+add_subdirectory(fuzz)

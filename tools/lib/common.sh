@@ -28,7 +28,7 @@ install_packages() {
 build_folder() {
   case $1 in
   release) echo "$root/build" ;;
-  asan | tsan) echo "$root/build/$1" ;;
+  asan | tsan | fuzz) echo "$root/build/$1" ;;
   *)
     echo "Unknown preset '$1': choose release, asan or tsan." >&2
     return 2
