@@ -177,6 +177,8 @@ void EventLoop::run() {
   block_broken_pipe_signal();
   running_loop = this;
   event_base_loop(base_.get(), 0);
+  // What was asked for before the order to quit still happens.
+  run_triggered();
   running_loop = nullptr;
 }
 
@@ -185,8 +187,7 @@ void EventLoop::quit() {
 }
 
 void EventLoop::run_triggered() {
-  while (!triggered_.empty() && event_base_got_break(base_.get()) == 0) triggered_.front().fire();
-  if (!triggered_.empty()) event_active(trigger_.get(), 0, 1);
+  while (!triggered_.empty()) triggered_.front().fire();
 }
 
 void EventLoop::run_posted_tasks() {
