@@ -325,13 +325,16 @@ void Http2Session::close_streams(std::error_code error) {
 
 std::size_t Http2Session::on_data(std::string_view data) {
   if (closing_) return data.size();
+  // No work is begun for the streams in input that ends the connection.
+  const std::int32_t last_stream = nghttp2_session_get_last_proc_stream_id(session_);
   const ssize_t result = nghttp2_session_mem_recv(session_, bytes_of(data), data.size());
   if (result < 0) {
-    terminate(result == NGHTTP2_ERR_BAD_CLIENT_MAGIC ? ResetCode::protocol : ResetCode::calm_down);
+    terminate(result == NGHTTP2_ERR_BAD_CLIENT_MAGIC ? ResetCode::protocol : ResetCode::calm_down,
+              last_stream);
   } else if (nghttp2_session_get_outbound_queue_size(session_) > most_unsent_frames) {
     on_error(reset_error(ResetCode::calm_down));
   } else if (malformed_streams_ > most_malformed_streams) {
-    terminate(ResetCode::calm_down);
+    terminate(ResetCode::calm_down, last_stream);
   } else {
     sender_.trigger();
   }
@@ -353,12 +356,20 @@ void Http2Session::refuse(std::string_view explanation) {
 }
 
 // After a fatal error nghttp2 allows no call but the one that deletes it, so the GOAWAY is our own.
-void Http2Session::terminate(ResetCode code) {
-  constexpr std::string_view goaway{"\0\0\x08\x07\0\0\0\0\0\x7f\xff\xff\xff\0\0\0", 16};
+void Http2Session::terminate(ResetCode code, std::int32_t last_stream) {
+  std::string goaway{0, 0, 8, NGHTTP2_GOAWAY, 0, 0, 0, 0, 0};
+  for (const std::int32_t word : {last_stream, static_cast<std::int32_t>(code)}) {
+    for (const int shift : {24, 16, 8, 0}) goaway += static_cast<char>(word >> shift);
+  }
   closing_ = true;
   close_streams(reset_error(code));
-  transport_->write(std::string(goaway) + static_cast<char>(code));
-  transport_->congested() ? on_error(reset_error(code)) : transport_->finish_writing();
+  // Settings must come first, and a peer that is not reading gets nothing more.
+  if (transport_->bytes_taken() == 0 || transport_->congested()) {
+    on_error(reset_error(code));
+    return;
+  }
+  transport_->write(std::move(goaway));
+  transport_->finish_writing();
 }
 
 void Http2Session::send() {

@@ -67,7 +67,7 @@ class Http2Session final : public net::Actor, net::Stream::Handler {
   [[nodiscard]] Http2Stream* find(std::int32_t id) const;
   void forget(std::int32_t id);
   void close_streams(std::error_code error);
-  void terminate(ResetCode code);
+  void terminate(ResetCode code, std::int32_t last_stream);
   void send();
 
   net::Owned<net::Stream> transport_;

@@ -91,6 +91,7 @@ void Event::watch() {
 }
 
 void Event::start(Duration delay) {
+  if (deadline_ != never) unlink();
   const Duration now = coarse_now();
   deadline_ = now + delay;
   if (deadline_ < armed_for_) arm(now);
@@ -118,14 +119,13 @@ void Event::cancel() {
 
 void Event::on_native() {
   armed_for_ = never;
-  if (!is_watch_) {
-    if (deadline_ == never) return;
-    if (const Duration now = coarse_now(); now < deadline_) {
-      arm(now);
-      return;
-    }
+  if (is_watch_) {
+    fire();
+  } else if (deadline_ != never) {
+    // A timer waits its turn, since input that was read in this pass may yet cancel it.
+    const Duration now = coarse_now();
+    now < deadline_ ? arm(now) : trigger();
   }
-  fire();
 }
 
 void Event::fire() {

@@ -11,7 +11,8 @@ using Carrying = origin::Route::Carrying;
 using rules::Reason;
 
 /// One HTTP/2 connection can carry a hundred exchanges, and each of those a tunnel with a hundred
-/// more. So each worker's exchanges are held to `max_connections` too, or to this.
+/// more. So a worker may have two for each of `max_connections`, as an intercepted client needs, or
+/// this many.
 constexpr std::size_t least_exchange_limit = 1000;
 
 }  // namespace
@@ -23,7 +24,7 @@ void Exchange::on_request(http::Request request) {
     on_peer_request(std::move(request));
   } else if (!options_->access.serves(record_.client)) {
     fail({Reason::client_forbidden, record_.client.to_string()});
-  } else if (services_.exchanges > std::max(options_->max_connections, least_exchange_limit)) {
+  } else if (services_.exchanges > std::max(2 * options_->max_connections, least_exchange_limit)) {
     fail({Reason::too_many_connections, "too many requests are under way"});
   } else if (options_->users && gateway_ == nullptr) {
     awaiting_login_ = std::make_unique<http::Request>(std::move(request));

@@ -10,6 +10,8 @@ using rules::Reason;
 /// Closing with unread input would reset the connection, and could destroy the response on its way.
 /// So input is read and discarded for this long first (RFC 9112, 9.6).
 constexpr net::Duration linger_time{2000};
+/// A response this small has left at once, so a client that has no more to say needs no lingering.
+constexpr std::uint64_t one_flight = 8192;
 
 /// A client that closes its sending half in the middle of a response has most likely gone, but only
 /// a write can tell. If there is nothing to write for this long, it is taken to have.
@@ -215,7 +217,11 @@ void Http1Connection::on_drained() {
       break;
     case State::closing:
       if (turn_.ends_at_close) stream_->reset_on_close(false);
-      input_ended_ || (turn_.last_input && stream_->quiet()) ? close() : timer_.start(linger_time);
+      if (input_ended_ || (turn_.last_input && bytes_sent() <= one_flight && stream_->quiet())) {
+        close();
+      } else {
+        timer_.start(linger_time);
+      }
       break;
   }
 }

@@ -12,6 +12,7 @@ using Kind = ReadStep::Kind;
 constexpr int most_fruitless_searches = 6;
 constexpr int most_gap_attempts = 3;
 constexpr std::size_t most_feeds = 16;
+constexpr std::uint64_t most_unwanted_bytes = 16 * std::uint64_t{1024};
 
 }  // namespace
 
@@ -142,14 +143,16 @@ ReadStep BodyReader::read_piece(const SharedPiece& piece, SharedBlock block, std
     if (!piece->revoked) damaged_ = {piece->offset, piece->end()};
     return {.kind = Kind::damaged};
   }
-  if (!block) block = source_.holdings->recall_at_once(piece);
+  // A loop stops relaying only when it has queued enough, so it must not read much more than that.
+  const std::uint64_t wanted = std::min(end, span_.end) - span_.begin;
+  if (!block && piece->size <= (2 * wanted) + most_unwanted_bytes)
+    block = source_.holdings->recall_at_once(piece);
   if (!block) {
     recalled_ = piece;
     ticket_ = source_.holdings->recall_piece(source_.version.hash, piece, *alarm_);
     return {.kind = Kind::recall};
   }
-  const std::string_view bytes(block->data() + (span_.begin - piece->offset),
-                               std::min(end, span_.end) - span_.begin);
+  const std::string_view bytes(block->data() + (span_.begin - piece->offset), wanted);
   span_.begin += bytes.size();
   fruitless_searches_ = 0;
   return {.kind = Kind::data, .slice = {.owner = std::move(block), .bytes = bytes}};

@@ -3,6 +3,7 @@ within their bounds. tools/bench/overload.py measures the memory."""
 import os
 import resource
 import select
+import signal
 import socket
 import struct
 import time
@@ -272,3 +273,18 @@ def test_http2_floods_end_their_own_connections(start_proxy, origin, bystander, 
     for client in crowd:
         client.socket.shutdown(socket.SHUT_RDWR)
     proxy.await_stats(connections=1, fetches=0)
+
+
+def test_a_request_that_came_in_time_beats_the_timeout_after_a_stall(start_proxy, origin):
+    proxy = start_proxy(workers=1, timeouts={"client_idle": "1s"})
+    origin.serve(response())
+    client = proxy.send(origin.url())
+    client.read_response()
+    proxy.process.send_signal(signal.SIGSTOP)
+    try:
+        client.send(request(origin.url()))
+        overdue = time.monotonic() + 1.2
+        wait_until(lambda: time.monotonic() > overdue)
+    finally:
+        proxy.process.send_signal(signal.SIGCONT)
+    assert client.read_response().status == 200

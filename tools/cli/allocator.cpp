@@ -99,5 +99,6 @@ void operator delete(void* memory, std::size_t size) noexcept {
 }
 
 void operator delete(void* memory) noexcept {
-  operator delete(memory, malloc_usable_size(memory));
+  // Rounded down to what a list promises. Any chunk of ours has at least the smallest room.
+  if (memory != nullptr) operator delete(memory, malloc_usable_size(memory) - (step - 1));
 }
