@@ -1,7 +1,6 @@
 #include "proxy/cluster/shared_ledger.h"
 
-#include <nlohmann/json.hpp>
-
+#include "proxy/cluster/record_json.h"
 #include "proxy/http/url.h"
 
 namespace tollgate::cluster {
@@ -77,7 +76,8 @@ std::string Totals::encode() const {
 }
 
 Totals Totals::decode(std::string_view text) {
-  const json fields = json::parse(text);
+  const json fields =
+      parse_record(text, {"saved_seconds", "waited_seconds", "saved_usd", "spent_usd"});
   return {decode_tally(fields.at("all_time")), decode_lines(fields.at("days")),
           decode_lines(fields.at("months")), fields.at("marks").get<std::vector<std::string>>()};
 }

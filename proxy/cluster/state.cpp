@@ -3,8 +3,8 @@
 #include <random>
 
 #include <fmt/core.h>
-#include <nlohmann/json.hpp>
 
+#include "proxy/cluster/record_json.h"
 #include "proxy/http/url.h"
 
 namespace tollgate::cluster {
@@ -17,6 +17,17 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Transit, from, to, arcs, began, settling)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(BucketLoad, arc, bytes, median, lower_bytes)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Report, applied, layout_version, finished_step, failed_step,
                                    rested_at, size, used, objects, buckets, gain_from_growth)
+
+namespace {
+
+void require_order(const Arcs& arcs) {
+  for (std::size_t at = 0; at < arcs.size(); ++at) {
+    if (arcs[at].first > arcs[at].last || (at > 0 && arcs[at].first <= arcs[at - 1].last))
+      throw std::runtime_error("a record of the cluster has arcs that are not in rising order");
+  }
+}
+
+}  // namespace
 
 Arcs Layout::held_by(const std::string& node) const {
   if (!move || (move->from != node && move->to != node)) return ring.arcs_of(node);
@@ -40,7 +51,7 @@ std::string Layout::encode() const {
 }
 
 Layout Layout::decode(std::string_view text) {
-  const json fields = json::parse(text);
+  const json fields = parse_record(text);
   if (fields.at("format") != Layout::format_version) {
     throw std::runtime_error(fmt::format(
         "the cluster in etcd has format version {}, and this Tollgate knows only version {}",
@@ -49,6 +60,7 @@ Layout Layout::decode(std::string_view text) {
   Layout layout{.ring = Ring(fields.at("buckets").get<std::vector<Ring::Bucket>>())};
   fields.at("version").get_to(layout.version);
   if (fields.contains("move")) layout.move = fields.at("move").get<Transit>();
+  if (layout.move) require_order(layout.move->arcs);
   fields.at("acquired").get_to(layout.acquired);
   fields.at("starting").get_to(layout.starting);
   fields.at("releasing").get_to(layout.releasing);
@@ -63,11 +75,14 @@ std::string Notice::encode() const {
 }
 
 Notice Notice::decode(std::string_view text) {
-  const json fields = json::parse(text);
+  const json fields = parse_record(text);
   Notice notice{.hashes = fields.at("hashes").get<std::vector<std::uint64_t>>(),
                 .id = fields.at("id"),
                 .after_source_of = fields.at("after_source_of")};
   if (fields.contains("kind")) {
+    if (fields.at("kind").get<std::uint64_t>() >
+        static_cast<std::uint64_t>(rules::Purge::Kind::domain))
+      throw std::runtime_error("a notice has an unknown kind of purge");
     notice.purge = {fields.at("kind"), http::percent_decode(fields.at("text").get<std::string>())};
   }
   return notice;
@@ -78,7 +93,15 @@ std::string Report::encode() const {
 }
 
 Report Report::decode(std::string_view text) {
-  return json::parse(text).get<Report>();
+  auto report = parse_record(text, {"gain_from_growth"}).get<Report>();
+  Arcs arcs;
+  for (const BucketLoad& bucket : report.buckets) {
+    if (bucket.lower_bytes > 0 && !bucket.arc.contains(bucket.median))
+      throw std::runtime_error("a report has a median outside its bucket");
+    arcs.push_back(bucket.arc);
+  }
+  require_order(arcs);
+  return report;
 }
 
 State read_state(Etcd& etcd) {
