@@ -8,6 +8,11 @@ namespace {
 
 constexpr std::chrono::milliseconds disk_check_interval{5};
 
+bool lies_within(const Parcel& parcel, const Object& object) {
+  const std::uint64_t length = object.head().content_length.value_or(0);
+  return parcel.offset < length && parcel.bytes.size() <= length - parcel.offset;
+}
+
 }  // namespace
 
 void Importer::take(const Parcel& parcel) {
@@ -27,7 +32,7 @@ void Importer::begin(const Parcel& parcel) {
   Object object{std::string(parcel.head)};
   const bool divisible = object.terms().divisible;
   auto url = http::Url::parse(object.key());
-  if (!url || (!divisible && parcel.offset != 0)) return;
+  if (!url || (divisible ? !lies_within(parcel, object) : parcel.offset != 0)) return;
 
   const cost::Rate rate = rate_of_(url->endpoint.host);
   rules::Query query({}, std::move(*url), true, {}, rate);
