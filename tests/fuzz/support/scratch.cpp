@@ -37,7 +37,7 @@ fs::path write_scratch(std::string_view name, std::string_view bytes) {
   fs::path file = scratch_folder() / name;
   fs::remove(file);
   std::ofstream stream(file, std::ios::binary);
-  require(stream.write(bytes.data(), std::ssize(bytes)).flush().good(), "a file can be written");
+  require((stream << bytes).flush().good(), "a file can be written");
   return file;
 }
 
