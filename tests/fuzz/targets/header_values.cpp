@@ -98,8 +98,8 @@ auto meaning_of(const CacheControl& control) {
 void check_directives(const http::Headers& headers) {
   const std::vector<std::string_view> directives = headers.elements("Cache-Control");
   http::Headers reversed;
-  for (auto each = directives.rbegin(); each != directives.rend(); ++each) {
-    reversed.add("cache-control", http::to_lower(*each));
+  for (std::size_t left = directives.size(); left > 0; --left) {
+    reversed.add("cache-control", http::to_lower(directives[left - 1]));
   }
   require(meaning_of(CacheControl::parse(headers)) == meaning_of(CacheControl::parse(reversed)),
           "the order and case of directives mean nothing");

@@ -104,7 +104,7 @@ std::string write(const Reading<Message>& reading, std::size_t piece) {
 }
 
 template <typename Message>
-void check_writing(Reading<Message> reading, bool answers_head, std::size_t piece) {
+void check_writing(Reading<Message>& reading, bool answers_head, std::size_t piece) {
   if constexpr (std::is_same_v<Message, Response>) {
     if (!reading.head->may_declare_length()) reading.head->content_length.reset();
   }
@@ -118,7 +118,7 @@ void check_writing(Reading<Message> reading, bool answers_head, std::size_t piec
 
 template <typename Message>
 void check(std::string_view bytes, bool answers_head, std::size_t piece) {
-  const auto whole = read_message<Message>(bytes, answers_head);
+  auto whole = read_message<Message>(bytes, answers_head);
   const auto split = read_message<Message>(bytes, answers_head, piece);
   // A fault may be noticed sooner one way, so long as the other way gets no further.
   require(same_message(whole, split) && (!whole.complete || whole.consumed == split.consumed),

@@ -97,7 +97,8 @@ void check_replay(const replay::Trace& trace, std::string_view policy) {
   const replay::Result result = replay::simulate(experiment, policy, capacity, progress);
   require(result.cost_saving_ratio >= 0 && std::isfinite(result.saved_usd), "a saving is a sum");
   for (const std::string_view yardstick : replay::yardsticks) {
-    const double most = replay::simulate(experiment, yardstick, capacity, progress).cost_saving_ratio;
+    const double most =
+        replay::simulate(experiment, yardstick, capacity, progress).cost_saving_ratio;
     require(most <= 1 + rounding, "no cache saves more than the bill");
     require(result.cost_saving_ratio <= most + rounding, "no policy beats a yardstick");
   }
