@@ -1,5 +1,7 @@
 #include "proxy/http/http1_parser.h"
 
+#include <limits>
+
 // Beast asserts on input that a peer controls, such as a last chunk that arrives in pieces.
 #define BOOST_DISABLE_ASSERTS
 #include <boost/beast/http/basic_parser.hpp>
@@ -12,6 +14,8 @@ namespace beast = boost::beast;
 using Kind = ParseStep::Kind;
 
 constexpr std::size_t most_blank_lines = 4;
+/// As in HTTP/2. The largest numbers stand for "unknown" elsewhere.
+constexpr std::uint64_t longest_body = std::numeric_limits<std::int64_t>::max();
 constexpr std::size_t usual_field_count = 16;
 /// Room for the fields that a proxy adds.
 constexpr std::size_t spare_header_bytes = 128;
@@ -133,6 +137,7 @@ class Http1Parser<Message>::Grammar final
   /// Beast ignores a transfer coding that it does not know, and so would frame by the wrong rule.
   [[nodiscard]] std::optional<std::string_view> framing_problem() const {
     if (unknown_coding_) return "the only Transfer-Encoding supported is chunked";
+    if (this->content_length().value_or(0) > longest_body) return "Content-Length is too large";
     if (this->chunked() && message.version == Version::http_1_0) {
       return "HTTP/1.0 has no Transfer-Encoding";
     }

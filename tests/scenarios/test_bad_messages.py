@@ -15,6 +15,7 @@ BAD_FIELDS = {
     "negative length": "Content-Length: -1",
     "empty length": "Content-Length:",
     "overflowing length": "Content-Length: 18446744073709551621",
+    "largest length": "Content-Length: 18446744073709551615",
     "gzip coding": "Transfer-Encoding: gzip",
     "gzip coding and length": "Transfer-Encoding: gzip\r\nContent-Length: 5",
     "gzip then chunked": "Transfer-Encoding: gzip, chunked",

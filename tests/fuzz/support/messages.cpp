@@ -39,7 +39,9 @@ http::Response take_response(Input& input) {
   http::Response response =
       http::make_response(status >= 200 && status <= 999 ? static_cast<int>(status) : 200);
   response.has_body = true;
-  if (const std::uint64_t length = input.number(); length > 0) response.content_length = length;
+  // The codecs refuse a longer one.
+  if (const std::uint64_t length = input.number(); length > 0)
+    response.content_length = std::min<std::uint64_t>(length, INT64_MAX);
   response.headers = take_fields(input);
   return response;
 }
