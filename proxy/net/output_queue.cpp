@@ -46,7 +46,7 @@ OutputQueue::Gathered OutputQueue::gather(std::span<iovec> vectors, bool may_spl
     if (may_splice && bytes.size() >= Splicer::least_bytes && piece.slice.owner &&
         piece.slice.owner->lend()) {
       gathered.lent = whole_pages(bytes);
-      bytes = {bytes.data(), gathered.lent.data()};
+      bytes = {bytes.begin(), gathered.lent.begin()};
     }
     vectors[count] = {.iov_base = const_cast<char*>(bytes.data()), .iov_len = bytes.size()};
     gathered.size += bytes.size();

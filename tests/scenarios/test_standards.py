@@ -23,7 +23,8 @@ def answer(proxy, origin, reply, headers=None, **options):
 
 @pytest.mark.parametrize("length, renewed", [(3, True), (999, False)])
 def test_head_renews_a_chunked_body_only_at_its_length(proxy, origin, length, renewed):
-    answer(proxy, origin, head("HTTP/1.1 200 OK", {**BRIEF, **CHUNKED}) + chunk(b"old") + chunk(b""))
+    body = chunk(b"old") + chunk(b"")
+    answer(proxy, origin, head("HTTP/1.1 200 OK", {**BRIEF, **CHUNKED}) + body)
     proxy.advance(20)
     reply = answer(proxy, origin, head("HTTP/1.1 200 OK", {**BRIEF, "Content-Length": length}),
                    method="HEAD")

@@ -102,7 +102,7 @@ def race(load: Load, names: list[str], core: int,
             warm(entrants[name][0], origin, name)
         rounds = [{name: measure(*entrant, origin, options.seconds)
                    for name, entrant in entrants.items()} for _ in range(options.rounds)]
-        return medians(rounds)
+    return medians(rounds)
 
 
 def show(load: Load, results: dict[str, Figures]) -> None:
