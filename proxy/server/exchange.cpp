@@ -134,7 +134,11 @@ void Exchange::on_wake() {
   } else if (reply_) {
     relay();
   } else if (seat_ && seat_->ending() != store::Ending::pending) {
-    waits_left_ = seat_->ending() == store::Ending::uncacheable ? 0 : waits_left_ - 1;
+    // A range may span many gaps that others have claimed. Giving up would fetch one twice.
+    const bool progress =
+        seat_->ending() == store::Ending::done && record_.forwarded == Reason::partial;
+    if (!progress)
+      waits_left_ = seat_->ending() == store::Ending::uncacheable ? 0 : waits_left_ - 1;
     look_up();
   } else if (ticket_ && ticket_->done()) {
     look_up();

@@ -61,6 +61,21 @@ def test_a_broken_range_is_taken_up_where_it_stopped(proxy, origin):
     assert client.read(400) == body[500:900]
 
 
+def test_a_range_waits_for_any_number_of_claimed_gaps(proxy, origin):
+    body, servers = content(700), []
+    for begin in range(0, 700, 100):
+        part = proxy.send(origin.url(), spans_field((begin, begin + 100)))
+        servers.append(origin.next_request())
+        if begin == 0:
+            servers.pop().send(partial(body, 0, 100, {**FRESH, "Connection": "close"}))
+            part.read_response()
+    whole = proxy.send(origin.url())
+    for number, server in enumerate(servers, 1):
+        proxy.await_stats(waits=number)
+        server.send(partial(body, 100 * number, 100 * number + 100))
+    assert whole.read_response().body == body and proxy.stats()["origin_requests"] == 7
+
+
 @pytest.mark.parametrize("readers", [1, 40])
 def test_overlapping_reads_fetch_each_byte_about_once(proxy, bucket, readers):
     size, chance = 24 * MIB, random.Random(readers)
