@@ -42,7 +42,10 @@ bool Exchange::follow(store::ReadStep step) {
   wait(step.kind == Step::wait_behind ? Wait::shared_range : Wait::nothing,
        options_->shared_range_timeout);
   // The head waits for the first piece, so that damage to it can still be put right in full.
-  if (record_.status == 0 && step.kind == Step::damaged && query_->bypass == Reason::none) {
+  // Once a gap has been answered, starting over would only pay for that gap twice.
+  const bool filling = purpose_ == origin::Order::Purpose::gap && record_.origin_status != 0;
+  if (record_.status == 0 && step.kind == Step::damaged && query_->bypass == Reason::none &&
+      !filling) {
     start_over();
     return false;
   }

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from support.bucket import FRESH, MIB, partial, read, spans_field
-from support.wire import content, response
+from support.wire import content, response, wait_until
 
 
 @pytest.fixture
@@ -89,6 +89,22 @@ def test_overlapping_reads_fetch_each_byte_about_once(proxy, bucket, readers):
 def small_cache(start_proxy, tier, size, **more):
     governed = "memory" if "disk" in tier else "disk"
     return start_proxy(cache={**tier, governed: size, "policy": "lru"}, **more)
+
+
+def test_a_gap_that_evicts_the_start_of_its_response_is_fetched_once(start_proxy, bucket):
+    proxy = small_cache(start_proxy, {"memory": 0}, "2MiB")
+    url, held = bucket.put("/a", 2 * MIB), MIB - 100_000
+    read(proxy, bucket, url, (0, held))
+    read(proxy, bucket, bucket.put("/b", MIB + 30_000))
+    proxy.settle()
+    bucket.sent.clear()
+    proxy.order("reads", -1)
+    client = proxy.send(url)
+    wait_until(lambda: proxy.stats()["evictions"] > 0)
+    proxy.await_stats(disk_backlog_bytes=0)
+    proxy.order("reads", 0)
+    assert client.read_response().body == bucket.body(url)
+    assert bucket.sent == [(held, 2 * MIB), (0, held)]
 
 
 def test_a_hot_footer_neither_pins_nor_loses_its_body(start_proxy, tier, bucket):
