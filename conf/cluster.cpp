@@ -49,6 +49,29 @@ cluster::TlsFiles read_tls_files(Value table) {
   return files;
 }
 
+/// What `tollgate plan nodes --json` printed. An hour that it leaves out gets the busiest one's
+/// nodes.
+void read_plan(const Setting& document, cluster::Scaling& scaling) {
+  const auto member = [](Value table, std::string_view name) {
+    for (const auto& [key, value] : table.members()) {
+      if (key == name) return value;
+    }
+    table.fail(std::string(name) + " is missing; make the file with 'tollgate plan nodes --json'");
+  };
+  const auto nodes_of = [&](Value plan) {
+    const Setting nodes = member(plan, "nodes");
+    if (nodes.as(parse_count, 1, most_nodes) > scaling.max_nodes)
+      nodes.fail("this is above scaling.max_nodes, which is 8 unless it is set");
+    return nodes.as(parse_count, 1, most_nodes);
+  };
+  const Setting catalogue = member(member(document, "assumptions"), "machines");
+  if (catalogue.items().size() != 1)
+    catalogue.fail("a cluster acquires one kind of machine, so plan with that one alone");
+  scaling.planned_nodes.fill(nodes_of(document));
+  for (Value hour : member(document, "hours").items())
+    scaling.planned_nodes[member(hour, "hour").as(parse_count, 0, 23)] = nodes_of(hour);
+}
+
 cluster::Scaling read_scaling(Value table, const std::filesystem::path& folder) {
   cluster::Scaling scaling{.folder = folder};
   table.read({
@@ -56,6 +79,10 @@ cluster::Scaling read_scaling(Value table, const std::filesystem::path& folder) 
       {"release", [&](Value value) { scaling.release = value.text(); }},
       {"min_nodes", [&](Value value) { scaling.min_nodes = value.as(parse_count, 1, most_nodes); }},
       {"max_nodes", [&](Value value) { scaling.max_nodes = value.as(parse_count, 1, most_nodes); }},
+      {"plan",
+       [&](Value value) {
+         value.attempt([&] { read_plan(Setting::load(value.path()), scaling); });
+       }},
       {"grow_at",
        [&](Value value) {
          scaling.grow_at = value.as(parse_percentage) / 100;
@@ -139,7 +166,7 @@ policies::SlidingWindow read_sliding_window(const Setting& table) {
       {"slices", [&](Value value) { window.slices = value.as(parse_count, 1, most_slices); }},
       {"slice",
        [&](Value value) {
-         window.slice_seconds = std::chrono::duration<double>(value.as(parse_duration)).count();
+         window.slice_seconds = value.as(parse_seconds);
          // Slices are numbered in 32 bits, which at this length last 13 years.
          if (window.slice_seconds < 0.1) value.fail("a slice must be at least 100ms");
        }},

@@ -8,6 +8,7 @@
 #include "conf/addresses.h"
 #include "conf/cluster.h"
 #include "conf/origin_rules.h"
+#include "conf/partitions.h"
 #include "conf/prices.h"
 #include "policies/forecaster.h"
 #include "proxy/net/tls/authority.h"
@@ -126,8 +127,11 @@ class Reader {
         {"default_price",
          [&](Value value) { prices.set_default(read_price(value, prices, "default")); }},
         {"origins",
-         [&](Value value) { read_origin_rules(value, server_.origins, config_.warnings); }},
+         [&](Value value) {
+           read_origin_rules(value, server_.cache.partitions, server_.origins, config_.warnings);
+         }},
     });
+    if (partitions_) warn_of_unused_partitions(*partitions_, server_.origins, config_.warnings);
   }
 
  private:
@@ -299,6 +303,8 @@ class Reader {
          [&](Value value) {
            cache.policy = value.as(parse_choice, policies::policy_names(), "policy");
          }},
+        {"partitions",
+         [&](Value value) { cache.partitions = read_partitions(partitions_.emplace(value)); }},
         {"window",
          [&](Value value) {
            if (http::equals_ignoring_case(value.text(), "forecast")) return;
@@ -317,6 +323,7 @@ class Reader {
 
   Config& config_;
   server::Options& server_;
+  std::optional<Setting> partitions_;
 };
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "conf/addresses.h"
+#include "conf/partitions.h"
 #include "conf/prices.h"
 #include "cost/host_pattern.h"
 #include "proxy/net/tls/contexts.h"
@@ -34,8 +35,9 @@ std::chrono::seconds read_lifetime(Value value) {
 
 class RuleReader {
  public:
-  RuleReader(const cost::PriceList& prices, std::vector<std::string>& warnings)
-      : prices_(prices), warnings_(warnings) {}
+  RuleReader(const cost::PriceList& prices, const policies::Partitions& partitions,
+             std::vector<std::string>& warnings)
+      : prices_(prices), partitions_(partitions), warnings_(warnings) {}
 
   rules::OriginRule read(Value table) {
     rules::OriginRule rule;
@@ -59,6 +61,7 @@ class RuleReader {
            if (!rule.cache) value.fail("has no meaning beside 'cache: off'; remove one of the two");
            rule.lifetime = read_lifetime(value);
          }},
+        {"partition", [&](Value value) { rule.partition = choose_partition(value, partitions_); }},
         {"store", [&](Value value) { rule.store = read_store(value); }},
         {"cache_kms", [&](Value value) { rule.cache_kms = value.boolean(); }},
         {"intercept", [&](Value value) { rule.intercept = value.boolean(); }},
@@ -99,6 +102,7 @@ class RuleReader {
   }
 
   const cost::PriceList& prices_;
+  const policies::Partitions& partitions_;
   std::vector<std::string>& warnings_;
   std::vector<std::string> earlier_;
   std::size_t pattern_count_ = 0;
@@ -107,9 +111,9 @@ class RuleReader {
 
 }  // namespace
 
-void read_origin_rules(const Setting& list, rules::OriginTable& table,
-                       std::vector<std::string>& warnings) {
-  RuleReader reader(table.prices, warnings);
+void read_origin_rules(const Setting& list, const policies::Partitions& partitions,
+                       rules::OriginTable& table, std::vector<std::string>& warnings) {
+  RuleReader reader(table.prices, partitions, warnings);
   for (Value item : list.items()) table.rules.push_back(reader.read(item));
 }
 

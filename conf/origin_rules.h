@@ -6,7 +6,7 @@
 namespace tollgate::conf {
 
 /// Reads the `origins` list into a table whose prices are already set.
-void read_origin_rules(const Setting& list, rules::OriginTable& table,
-                       std::vector<std::string>& warnings);
+void read_origin_rules(const Setting& list, const policies::Partitions& partitions,
+                       rules::OriginTable& table, std::vector<std::string>& warnings);
 
 }  // namespace tollgate::conf

@@ -96,6 +96,10 @@ std::chrono::milliseconds parse_duration(std::string_view text) {
   refuse(text, "a duration above 0 such as 500ms, 30s, 5m, 2h or 1d");
 }
 
+double parse_seconds(std::string_view text) {
+  return std::chrono::duration<double>(parse_duration(text)).count();
+}
+
 double parse_dollars(std::string_view text) {
   const std::string_view bare = http::trim(text);
   const auto quantity = read_quantity(bare.substr(bare.starts_with('$') ? 1 : 0));
@@ -121,6 +125,15 @@ double parse_percentage(std::string_view text) {
   const auto quantity = read_quantity(text);
   if (quantity && quantity->unit == "%" && quantity->number <= highest) return quantity->number;
   refuse(text, "a percentage such as 10%");
+}
+
+double parse_share(std::string_view text) {
+  if (const auto quantity = read_quantity(text)) {
+    const auto& [number, unit] = *quantity;
+    if (unit == "%" && number <= 100) return number / 100;
+    if (unit.empty() && number <= 1) return number;
+  }
+  refuse(text, "a share from 0% to 100%, such as 25% or 0.25");
 }
 
 double parse_number(std::string_view text, double least, double most) {

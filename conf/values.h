@@ -23,11 +23,17 @@ std::uint64_t parse_size(std::string_view text);
 /// `250ms`, `30s`, `5m`, `2h`, `1d`; more than 0.
 std::chrono::milliseconds parse_duration(std::string_view text);
 
+/// The same, as a number.
+double parse_seconds(std::string_view text);
+
 /// `0.09` or `$0.09`; not negative.
 double parse_dollars(std::string_view text);
 
 /// `2.5%` gives 2.5.
 double parse_percentage(std::string_view text);
+
+/// `0.25` or `25%`; from 0 to 1.
+double parse_share(std::string_view text);
 
 double parse_number(std::string_view text, double least, double most);
 std::uint64_t parse_count(std::string_view text, std::uint64_t least, std::uint64_t most);

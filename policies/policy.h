@@ -7,6 +7,8 @@
 #include <string>
 #include <vector>
 
+#include "policies/partition.h"
+
 namespace tollgate::policies {
 
 /// Names a resident object for as long as it stays. Storage hands out small numbers and reuses
@@ -27,6 +29,7 @@ struct Use {
   double expiry = 0;
   /// How many objects it stands for, if the cache sees only a sample.
   float weight = 1;
+  PartitionId partition = PartitionId::by_default;
 };
 
 /// An object's score is the sum of its requests in the latest `slices` slices of time, each worth
@@ -55,6 +58,12 @@ struct Options {
   SlidingWindow sliding_window;
   /// Whatever the policy, `Policy::expire` removes the residents that the window has given up on.
   bool expires = false;
+
+  /// Of what a reload can change.
+  [[nodiscard]] bool has_settings_of(const Options& other) const {
+    return window == other.window && forecaster == other.forecaster &&
+           sliding_window == other.sliding_window;
+  }
 };
 
 /// Picks victims. It holds no bytes, reads no clock, and is called by one thread at a time.
@@ -91,9 +100,18 @@ class Policy {
   /// is left.
   virtual void evict(std::uint64_t bytes, double now, std::vector<Slot>& victims) = 0;
 
+  /// The same, to make room in one partition. The others keep their shares, so it may fall short.
+  virtual void evict_for(PartitionId /*partition*/, std::uint64_t bytes, double now,
+                         std::vector<Slot>& victims) {
+    evict(bytes, now, victims);
+  }
+
   /// Forgets up to `most` residents that the sliding window has given up on, and appends them to
   /// `victims`. Call it now and then, and again while it finds any. The clock may jump either way.
   virtual void expire(double /*now*/, std::size_t /*most*/, std::vector<Slot>& /*victims*/) {}
+
+  /// The sizes of a partition's residents together. In an undivided cache, 0.
+  [[nodiscard]] virtual std::uint64_t held_by(PartitionId /*partition*/) const { return 0; }
 
   /// What it has learned, for `Options::learned` of a later run. Empty if it learns nothing.
   [[nodiscard]] virtual std::string learned() const { return {}; }

@@ -8,9 +8,11 @@ if(TOLLGATE_SANITIZERS STREQUAL thread)
 else()
   target_sources(tollgate-unit-tests PRIVATE
     cost/cost_test.cpp
+    cost/planning_test.cpp
     mlp/network_test.cpp
     policies/examples_test.cpp
     policies/future_test.cpp
+    policies/partitions_test.cpp
     policies/payback_test.cpp
     policies/properties_test.cpp
     policies/window_test.cpp

@@ -76,8 +76,16 @@ Json causes_of(const ledger::Lines& month) {
   return causes;
 }
 
-Json cache_of(server::Server& proxy) {
-  const store::Usage usage = proxy.commons().store.usage();
+Json partitions_of(const store::Usage& usage, const ledger::Lines& month) {
+  std::map<std::string, Tally> sums;
+  for (const auto& [heading, tally] : month) sums[heading.partition] += tally;
+  Json partitions = Json::array();
+  for (const store::PartitionUsage& each : usage.partitions)
+    partitions.push_back(entry(to_json(each), sums[each.partition.name]));
+  return partitions;
+}
+
+Json cache_of(server::Server& proxy, const store::Usage& usage) {
   return {{"policy", proxy.options()->cache.policy},
           {"objects", usage.objects},
           {"memory_bytes", usage.memory_bytes},
@@ -173,8 +181,13 @@ Page dashboard_figures(const Call& call) {
   for (const auto& [time, tally] : commons.ledger.last_hour()) {
     recent.push_back(entry({{"time", seconds_of(time)}}, tally));
   }
-  const ledger::Lines lines = commons.ledger.sum(
-      {.by_provider = true, .by_domain = true, .by_reason = true, .from = month, .to = month});
+  const ledger::Lines lines = commons.ledger.sum({.by_provider = true,
+                                                  .by_domain = true,
+                                                  .by_reason = true,
+                                                  .by_partition = true,
+                                                  .from = month,
+                                                  .to = month});
+  const store::Usage usage = commons.store.usage();
 
   return Page::of({{"version", TOLLGATE_VERSION},
                    {"now", seconds_of(now)},
@@ -186,7 +199,8 @@ Page dashboard_figures(const Call& call) {
                    {"days", days},
                    {"domains", domains_of(lines)},
                    {"causes", causes_of(lines)},
-                   {"cache", cache_of(call.proxy)},
+                   {"cache", cache_of(call.proxy, usage)},
+                   {"partitions", partitions_of(usage, lines)},
                    {"cluster", cluster_of(commons)},
                    {"what_if", estimates_of(commons.shadows.report())}});
 }

@@ -83,7 +83,29 @@ std::string histograms(const metrics::Counters& counters) {
          histogram_lines(origins, "", counters[origin]);
 }
 
+std::string partition_gauges(const std::vector<store::PartitionUsage>& partitions) {
+  std::string text;
+  const auto add = [&](std::string_view name, std::string_view help, auto member) {
+    text += fmt::format("# HELP {0} {1}\n# TYPE {0} gauge\n", name, help);
+    for (const store::PartitionUsage& each : partitions)
+      text += fmt::format("{}{{partition=\"{}\"}} {}\n", name, each.partition.name, each.*member);
+  };
+  if (partitions.empty()) return text;
+  add("tollgate_partition_bytes", "Space that a partition is using.",
+      &store::PartitionUsage::bytes);
+  add("tollgate_partition_guaranteed_bytes", "A partition's share.",
+      &store::PartitionUsage::guaranteed_bytes);
+  return text;
+}
+
 }  // namespace
+
+nlohmann::ordered_json to_json(const store::PartitionUsage& usage) {
+  return {{"partition", usage.partition.name},
+          {"share", usage.partition.share},
+          {"guaranteed_bytes", usage.guaranteed_bytes},
+          {"bytes", usage.bytes}};
+}
 
 Page statistics(const Call& call) {
   server::Server& server = call.proxy;
@@ -95,6 +117,9 @@ Page statistics(const Call& call) {
   for (const rules::ReasonInfo& info : rules::all_reasons().subspan(1)) {
     stats["reasons"][info.name] = plain_number(counters[info.reason]);
   }
+  stats["partitions"] = nlohmann::ordered_json::array();
+  for (const store::PartitionUsage& each : server.commons().store.usage().partitions)
+    stats["partitions"].push_back(to_json(each));
   return Page::of(stats);
 }
 
@@ -116,7 +141,8 @@ Page prometheus_metrics(const Call& call) {
                         counters[info.reason]);
   }
   return {.type = "text/plain; version=0.0.4; charset=utf-8",
-          .content = text + histograms(counters)};
+          .content = text + partition_gauges(server.commons().store.usage().partitions) +
+                     histograms(counters)};
 }
 
 }  // namespace tollgate::admin

@@ -22,7 +22,10 @@ constexpr std::size_t most_deletions = 100;
 class Controller {
  public:
   Controller(const std::stop_token& stop, Parts& parts)
-      : options_(parts.options), situation_(parts.situation), etcd_(parts.options, stop) {}
+      : options_(parts.options),
+        clock_(parts.host.clock),
+        situation_(parts.situation),
+        etcd_(parts.options, stop) {}
 
   net::Duration step() {
     state_ = situation_.state();
@@ -215,11 +218,10 @@ class Controller {
     if (options_.scaling) {
       const auto is_overflowing = [](const NodeLoad& node) { return node.used > node.capacity; };
       if (std::ranges::any_of(nodes, is_overflowing)) return grow(nodes);
-      if (node_count() < options_.scaling->min_nodes && acquire("the cluster is under min_nodes"))
-        return true;
+      if (node_count() < minimum() && acquire("the cluster is under its minimum")) return true;
       if (shrink(nodes)) return true;
       // Beyond the minimum, an idle node that was acquired waits for a split, or to be released.
-      const bool wanted = nodes.size() <= options_.scaling->min_nodes;
+      const bool wanted = nodes.size() <= minimum();
       if (std::ranges::none_of(nodes, [&](const NodeLoad& node) {
             return is_idle(node) && (wanted || !node.releasable);
           }))
@@ -227,6 +229,17 @@ class Controller {
     }
     const std::optional<Move> move = plan_balance(layout().ring, nodes);
     return move && start(*move);
+  }
+
+  /// A plan's nodes are asked for early enough to have joined when their hour begins.
+  [[nodiscard]] std::size_t minimum() const {
+    const Scaling& scaling = *options_.scaling;
+    const auto planned_at = [&scaling](net::Time time) {
+      const auto hours = std::chrono::floor<std::chrono::hours>(time).time_since_epoch().count();
+      return scaling.planned_nodes[hours % scaling.planned_nodes.size()];
+    };
+    const net::Time now = clock_.now();
+    return std::max({scaling.min_nodes, planned_at(now), planned_at(now + scaling.timeout)});
   }
 
   [[nodiscard]] std::size_t node_count() const {
@@ -249,13 +262,13 @@ class Controller {
           (!scaling.node_price || reports_.at(node.name).gain_from_growth > *scaling.node_price))
         needy = &node;
     }
-    if (node_count() < scaling.min_nodes) return acquire("the cluster is under min_nodes");
+    if (node_count() < minimum()) return acquire("the cluster is under its minimum");
     return needy != nullptr && node_count() < scaling.max_nodes && Steady::now() >= cool_until_ &&
            acquire(needy->name + " overflows, and no node has room");
   }
 
   bool shrink(std::vector<NodeLoad> nodes) {
-    if (nodes.size() <= options_.scaling->min_nodes || Steady::now() < cool_until_) return false;
+    if (nodes.size() <= minimum() || Steady::now() < cool_until_) return false;
     // The 65% is of a node's whole size, unless that would make it overflow again.
     for (NodeLoad& node : nodes)
       node.capacity = std::min(reports_.at(node.name).size, node.capacity + (node.capacity / 3));
@@ -336,6 +349,7 @@ class Controller {
   };
 
   const Options& options_;
+  const net::Clock& clock_;
   Situation& situation_;
   Etcd etcd_;
   std::shared_ptr<const State> state_;

@@ -134,7 +134,7 @@ class Receiver {
   std::uint64_t fetch(std::span<const Marks::value_type> wanted) {
     const auto address = rules::evident_address(source_.host);
     const bool same_machine = address && address->is_loopback();
-    store::Importer importer(parts_.host.store, parts_.host.rate_of,
+    store::Importer importer(parts_.host.store, parts_.host.standing_of,
                              [&](const store::Object& object) {
                                return !parts_.eraser.has_erased(object.key()) &&
                                       (same_machine || !object.terms().loopback_only);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -28,6 +29,8 @@ struct Scaling {
   std::string release;
   std::filesystem::path folder;
   std::size_t min_nodes = 1;
+  /// A further minimum for each hour of the day, in UTC.
+  std::array<std::size_t, 24> planned_nodes{};
   std::size_t max_nodes = 8;
   /// The part of its size at which a node overflows.
   double grow_at = 0.85;

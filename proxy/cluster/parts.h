@@ -13,7 +13,7 @@ struct Host {
   store::Store& store;
   ledger::Ledger& ledger;
   const origin::FetchHistory& history;
-  std::function<cost::Rate(std::string_view host)> rate_of;
+  std::function<store::Standing(std::string_view host)> standing_of;
   /// The dollars that twice the size would have saved so far, beyond what this size did.
   std::function<double()> gain_from_growth;
 };

@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "policies/partition.h"
 #include "proxy/sql/database.h"
 
 namespace tollgate::ledger {
@@ -28,6 +29,25 @@ std::string adding(std::string_view source) {
                      columns("{0} = {0} + excluded.{0}"));
 }
 
+std::string creating() {
+  return fmt::format(
+      "CREATE TABLE IF NOT EXISTS traffic(day, provider, domain, reason, partition, {}, "
+      "PRIMARY KEY(day, provider, domain, reason, partition)) WITHOUT ROWID",
+      columns("{0}"));
+}
+
+/// Version 1 had no partitions. This gives its lines in today's form.
+std::string lines_of_version_1(std::string_view table) {
+  return fmt::format("SELECT day, provider, domain, reason, '{}' AS partition, {} FROM {}",
+                     policies::default_partition, columns("{0}"), table);
+}
+
+std::string upgrading() {
+  return fmt::format(
+      "ALTER TABLE traffic RENAME TO former; {}; INSERT INTO traffic {}; DROP TABLE former",
+      creating(), lines_of_version_1("former"));
+}
+
 sql::Database open_book(const std::filesystem::path& file, Book::Mode mode) {
   if (mode == Book::Mode::read) return sql::open(file.c_str(), SQLITE_OPEN_READWRITE);
   return file.empty() ? sql::open(":memory:", SQLITE_OPEN_READWRITE) : sql::open_private(file);
@@ -44,35 +64,35 @@ std::string format_day(std::chrono::sys_days day) {
 Book::Book(const std::filesystem::path& file, Mode mode) : database_(open_book(file, mode)) {
   sqlite3_busy_timeout(database_.get(), busy_milliseconds);
   const std::uint64_t version = sql::format_version(database_.get());
-  if (version != 0 && version != format_version) {
-    throw std::runtime_error(
-        fmt::format("the ledger {} has format version {}, and this Tollgate knows only version {}; "
-                    "it was left as it is",
-                    file.string(), version, format_version));
+  if (version > format_version) {
+    throw std::runtime_error(fmt::format(
+        "the ledger {} has format version {}, and this Tollgate knows only up to version {}; "
+        "it was left as it is",
+        file.string(), version, format_version));
   }
-  if (mode == Mode::read) return;
+  if (mode == Mode::read) {
+    if (version == 1)
+      sql::execute(database_.get(),
+                   "CREATE TEMP VIEW traffic AS " + lines_of_version_1("main.traffic"));
+    return;
+  }
   sql::execute(database_.get(), "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL");
-  if (version != 0) return;
-  sql::execute(
-      database_.get(),
-      fmt::format(
-          "BEGIN IMMEDIATE; CREATE TABLE IF NOT EXISTS traffic(day, provider, domain, reason, {}, "
-          "PRIMARY KEY(day, provider, domain, reason)) WITHOUT ROWID; "
-          "PRAGMA user_version = {}; COMMIT",
-          columns("{0}"), format_version));
+  if (version == format_version) return;
+  sql::execute(database_.get(),
+               fmt::format("BEGIN IMMEDIATE; {}; PRAGMA user_version = {}; COMMIT",
+                           version == 0 ? creating() : upgrading(), format_version));
 }
 
 void Book::add(const Lines& lines) {
   sql::Transaction transaction(database_.get());
   const std::string text = adding(
-      fmt::format("VALUES (CAST(? AS TEXT), CAST(? AS TEXT), CAST(? AS TEXT), CAST(? AS TEXT), {})",
-                  columns(":{0}")));
+      fmt::format("VALUES ({0}, {0}, {0}, {0}, {0}, {1})", "CAST(? AS TEXT)", columns(":{0}")));
   sql::Statement insert(database_.get(), text.c_str());
   std::set<std::string> days;
   for (const auto& line : lines) {
     const Heading& heading = line.first;
-    insert.with(heading.day, heading.provider, heading.domain, heading.reason);
-    int index = 4;
+    insert.with(heading.day, heading.provider, heading.domain, heading.reason, heading.partition);
+    int index = 5;
     Tally::for_each_member(
         [&](std::string_view, auto member) { insert.bind(++index, line.second.*member); });
     insert.run();
@@ -95,9 +115,9 @@ void Book::fold(const std::string& day) {
       "domain "
       "ORDER BY sum(spent_usd + saved_usd) DESC, sum(delivered_bytes) DESC, domain LIMIT {1})",
       that_day, domains_per_day);
-  const std::string folded =
-      fmt::format("SELECT day, provider, '{}', reason, {} {} GROUP BY provider, reason",
-                  other_domains, columns("sum({0})"), cheapest);
+  const std::string folded = fmt::format(
+      "SELECT day, provider, '{}', reason, partition, {} {} GROUP BY provider, reason, partition",
+      other_domains, columns("sum({0})"), cheapest);
   for (const std::string& text : {adding(folded), "DELETE " + cheapest}) {
     sql::Statement(database_.get(), text.c_str()).with(day).run();
   }
@@ -106,11 +126,11 @@ void Book::fold(const std::string& day) {
 Lines Book::sum(const Question& question) const {
   constexpr auto periods = std::to_array<std::string_view>({"''", "substr(day, 1, 7)", "day"});
   const std::string text = fmt::format(
-      "SELECT {}, {}, {}, {}, {} FROM traffic WHERE day >= CAST(? AS TEXT) AND day <= CAST(? AS "
-      "TEXT) GROUP BY 1, 2, 3, 4",
+      "SELECT {}, {}, {}, {}, {}, {} FROM traffic "
+      "WHERE day >= CAST(? AS TEXT) AND day <= CAST(? AS TEXT) GROUP BY 1, 2, 3, 4, 5",
       periods[static_cast<std::size_t>(question.period)], question.by_provider ? "provider" : "''",
       question.by_domain ? "domain" : "''", question.by_reason ? "reason" : "''",
-      columns("sum({0})"));
+      question.by_partition ? "partition" : "''", columns("sum({0})"));
   // The tilde sorts after all that a month can go on with.
   const std::string last = question.to + '~';
   sql::Statement rows(database_.get(), text.c_str());
@@ -118,7 +138,7 @@ Lines Book::sum(const Question& question) const {
   for (rows.with(question.from, last); rows.next();) {
     int column = 0;
     const auto next_text = [&] { return std::string(rows.bytes(column++)); };
-    Tally& tally = lines[{next_text(), next_text(), next_text(), next_text()}];
+    Tally& tally = lines[{next_text(), next_text(), next_text(), next_text(), next_text()}];
     Tally::for_each_member([&]<typename Number>(std::string_view, Number Tally::* member) {
       if constexpr (std::is_integral_v<Number>) {
         tally.*member = rows.number(column++);

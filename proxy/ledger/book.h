@@ -24,6 +24,7 @@ struct Heading {
   std::string domain;
   /// Why the origin was asked. What clients were sent is under `none`.
   std::string reason;
+  std::string partition;
 
   auto operator<=>(const Heading&) const = default;
 };
@@ -37,6 +38,7 @@ struct Question {
   bool by_provider = false;
   bool by_domain = false;
   bool by_reason = false;
+  bool by_partition = false;
   /// A day or a month, itself included. Empty for no limit.
   std::string from;
   std::string to;
@@ -53,11 +55,11 @@ class Book {
  public:
   enum class Mode : std::uint8_t { read, write };
 
-  static constexpr int format_version = 1;
+  static constexpr int format_version = 2;
   static constexpr std::size_t domains_per_day = 1000;
 
   /// With an empty path it is in memory. Refuses a format that it does not know, with
-  /// std::runtime_error.
+  /// std::runtime_error. An earlier one is read as it is, and upgraded for writing.
   Book(const std::filesystem::path& file, Mode mode);
 
   /// Adds all or none. Past `domains_per_day`, the cheapest are folded into `other_domains`.

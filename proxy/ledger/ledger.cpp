@@ -86,9 +86,10 @@ void Ledger::note_failure(const std::runtime_error& error) {
 
 void Ledger::enter(std::size_t lane, const Payee& payee, rules::Reason reason, const Tally& tally) {
   const auto time = floor<Step>(clock_.now());
-  const std::array<std::uint64_t, 3> facts = {
+  const std::array<std::uint64_t, 4> facts = {
       static_cast<std::uint64_t>(time.time_since_epoch().count()),
-      reinterpret_cast<std::uintptr_t>(payee.tariff.get()), static_cast<std::uint64_t>(reason)};
+      reinterpret_cast<std::uintptr_t>(payee.tariff.get()), static_cast<std::uint64_t>(reason),
+      static_cast<std::uint64_t>(policies::id_of_partition(payee.partition))};
   const std::uint64_t seed =
       rules::stable_hash({reinterpret_cast<const char*>(facts.data()), sizeof facts});
   std::string_view domain = payee.domain;
@@ -101,7 +102,8 @@ void Ledger::enter(std::size_t lane, const Payee& payee, rules::Reason reason, c
     domain = other_domains;
   }
   Entry& entry = entries[rules::stable_hash(domain, seed)];
-  if (!entry.tariff) entry = {time, payee.tariff, std::string(domain), reason};
+  if (!entry.tariff)
+    entry = {time, payee.tariff, std::string(domain), std::string(payee.partition), reason};
   entry.tally += tally;
 }
 
@@ -157,9 +159,9 @@ void Ledger::price(std::span<Entry> entries) {
     all_time_ += tally;
     recent_[entry.time] += tally;
     unshared_[{day, tariff.provider()}] += tally;
-    keep(
-        {day, tariff.provider(), std::move(entry.domain), std::string(describe(entry.reason).name)},
-        tally);
+    keep({day, tariff.provider(), std::move(entry.domain), std::string(describe(entry.reason).name),
+          std::move(entry.partition)},
+         tally);
   }
 }
 

@@ -16,10 +16,11 @@ namespace tollgate::ledger {
 /// priced, at the tiers that each provider's month has reached, and written. Safe from any thread.
 class Ledger {
  public:
-  /// Whom some traffic is billed by.
+  /// Whom some traffic is billed by, and where it is cached.
   struct Payee {
     std::string_view domain;
     const cost::SharedTariff& tariff;
+    std::string_view partition;
   };
 
   /// Recent traffic is kept in steps of this length.
@@ -52,6 +53,7 @@ class Ledger {
     std::chrono::sys_time<Step> time;
     cost::SharedTariff tariff;
     std::string domain;
+    std::string partition;
     rules::Reason reason = rules::Reason::none;
     Tally tally;
   };

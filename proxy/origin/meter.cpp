@@ -56,8 +56,9 @@ void Meter::judge_piece(std::uint64_t offset) {
 }
 
 void Meter::enter(const ledger::Tally& tally) {
-  context_.ledger.enter(context_.lane, {order_.query->url.endpoint.host, order_.tariff}, reason_,
-                        tally);
+  const rules::Query& query = *order_.query;
+  context_.ledger.enter(context_.lane, {query.url.endpoint.host, order_.tariff, query.partition},
+                        reason_, tally);
 }
 
 }  // namespace tollgate::origin

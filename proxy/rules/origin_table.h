@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "cost/price_list.h"
+#include "policies/partition.h"
 #include "proxy/net/address.h"
 #include "proxy/rules/store_request.h"
 
@@ -30,6 +31,7 @@ struct OriginRule {
   cost::SharedTariff tariff;
   std::optional<net::Endpoint> connect_to;
   bool cache = true;
+  std::string partition{policies::default_partition};
   /// In place of the lifetime that the origin gives, or does not give.
   std::optional<std::chrono::seconds> lifetime;
   /// In place of the dialect that the host is known for.

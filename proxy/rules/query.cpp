@@ -51,6 +51,7 @@ Query::Query(http::Request client_request, http::Url target, bool from_loopback,
       url(std::move(target)),
       client_on_loopback(from_loopback),
       rate(price),
+      partition(rule.partition),
       lifetime(rule.lifetime),
       directives(CacheControl::parse(request.headers)),
       caches_kms(rule.cache_kms) {

@@ -31,6 +31,7 @@ struct Query {
   std::uint64_t hash = 0;
   bool client_on_loopback;
   cost::Rate rate;
+  std::string partition;
   /// The operator's override.
   std::optional<Seconds> lifetime;
   CacheControl directives;

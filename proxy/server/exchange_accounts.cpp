@@ -17,8 +17,8 @@ constexpr std::uint64_t bytes_per_entry = std::uint64_t{1} << 20;
 void Exchange::enter(Reason reason, const ledger::Tally& tally) {
   // The owner of the key has entered it.
   if (owner_) return;
-  services_.origin.ledger.enter(services_.origin.lane, {route_.origin.host, *tariff_}, reason,
-                                tally);
+  services_.origin.ledger.enter(services_.origin.lane,
+                                {route_.origin.host, *tariff_, rule_->partition}, reason, tally);
 }
 
 void Exchange::enter_tunnelled(std::uint64_t bytes) {

@@ -137,9 +137,8 @@ void Exchange::serve_response(origin::Answer answer) {
 
 bool Exchange::serve_stale_on_error() {
   if (!held_ || purpose_ == Purpose::gap) return false;
-  const rules::Terms terms = held_->version.object->terms();
-  if (rules::needs_check(*query_, terms) ||
-      !terms.freshness.serves_on_error(query_->directives, now())) {
+  if (rules::needs_check(*query_, held_->version.object->terms()) ||
+      !held_->freshness.serves_on_error(query_->directives, now())) {
     return false;
   }
   record_.source = Source::stale;

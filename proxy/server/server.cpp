@@ -93,7 +93,7 @@ void Server::join_cluster() {
       commons_.store,
       commons_.ledger,
       *commons_.history,
-      [this](std::string_view name) { return options()->origins.tariff_for(name)->rate(); },
+      [this](std::string_view name) { return store::Standing::of(name, options()->origins); },
       gain_from_growth};
   commons_.cluster = std::make_unique<cluster::Node>(*options_->cluster, peer_addresses_.front(),
                                                      std::move(host), options_->workers);
@@ -116,6 +116,7 @@ void Server::reload(Options options) {
   commons_.connections.set(next->max_connections, next->max_connections_per_client);
   commons_.store.reconfigure(next->cache, next->origins);
   if (next->cache.policy != former->cache.policy ||
+      !next->cache.policy_options.has_settings_of(former->cache.policy_options) ||
       capacity_of(next->cache) != capacity_of(former->cache)) {
     commons_.shadows.restart(shadowing(next->cache));
   }

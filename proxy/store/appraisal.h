@@ -11,6 +11,22 @@ inline double to_seconds(net::Time time) {
   return std::chrono::duration<double>(time.time_since_epoch()).count();
 }
 
+using policies::PartitionId;
+
+/// What the configuration says of all of one host's objects.
+struct Standing {
+  cost::Rate rate;
+  std::string partition{policies::default_partition};
+
+  static Standing of(const rules::Query& query) { return {query.rate, query.partition}; }
+  static Standing of(std::string_view host, const rules::OriginTable& origins) {
+    const rules::OriginRule& rule = origins.rule_for(host);
+    return {origins.tariff_for(host, rule)->rate(), rule.partition};
+  }
+
+  bool operator==(const Standing&) const = default;
+};
+
 /// What the policy is told about every piece of one object.
 struct Appraisal {
   std::uint64_t hash = 0;
@@ -18,6 +34,7 @@ struct Appraisal {
   cost::Rate rate;
   double latency = 0;
   double expiry = 0;
+  PartitionId partition = PartitionId::by_default;
 
   static std::uint64_t origin_of(std::string_view host) {
     return static_cast<std::uint32_t>(rules::stable_hash(host));
@@ -28,7 +45,8 @@ struct Appraisal {
             .origin = origin_of(query.url.endpoint.host),
             .rate = query.rate,
             .latency = object.latency(),
-            .expiry = to_seconds(terms.expiry())};
+            .expiry = to_seconds(terms.expiry()),
+            .partition = policies::id_of_partition(query.partition)};
   }
 
   /// A request for `wanted` bytes of the piece at `offset`, which takes `size` bytes of its tier.
@@ -40,7 +58,8 @@ struct Appraisal {
             .price = rate.of(static_cast<double>(wanted)) / static_cast<double>(size),
             .latency = latency,
             .time = time,
-            .expiry = expiry};
+            .expiry = expiry,
+            .partition = partition};
   }
 };
 

@@ -23,23 +23,24 @@ std::uint64_t Holdings::low_watermark(std::uint64_t limit) {
   return limit - std::min(limit / watermark_divisor, widest_watermark_gap);
 }
 
-std::optional<Charge> Holdings::reserve_memory(std::uint64_t bytes) {
+std::optional<Charge> Holdings::reserve_memory(std::uint64_t bytes, PartitionId partition) {
   for (;;) {
     if (auto charge = memory_.take(bytes)) return charge;
-    if (!(disk_ ? cool(bytes) : evict(memory_.used(), bytes))) return memory_.take(bytes);
+    if (!(disk_ ? cool(bytes) : evict(memory_.used(), bytes, partition)))
+      return memory_.take(bytes);
   }
 }
 
-bool Holdings::reserve_disk(std::uint64_t bytes) {
+bool Holdings::reserve_disk(std::uint64_t bytes, PartitionId partition) {
   while (disk_->used() + bytes > disk_->limit()) {
-    if (!evict(disk_->used(), bytes)) return false;
+    if (!evict(disk_->used(), bytes, partition)) return false;
   }
   return true;
 }
 
 /// One round. Fails if what cannot be evicted leaves no room. That is asked anew each time, since
 /// an evicted piece keeps its space for as long as a slow client holds it.
-bool Holdings::evict(std::uint64_t used, std::uint64_t bytes) {
+bool Holdings::evict(std::uint64_t used, std::uint64_t bytes, std::optional<PartitionId> needy) {
   const std::uint64_t wanted = used + bytes;
   if (wanted <= capacity()) return true;
   if (residents_.bytes() == 0 || wanted > capacity() + residents_.bytes() + head_bytes_)
@@ -47,8 +48,9 @@ bool Holdings::evict(std::uint64_t used, std::uint64_t bytes) {
 
   const std::uint64_t excess =
       std::min(wanted - low_watermark(capacity()), bytes + (2 * widest_watermark_gap));
-  remove(residents_.evict(excess, now()));
-  return true;
+  const std::vector<Residents::Resident> victims = residents_.evict(excess, needy, now());
+  remove(victims);
+  return !victims.empty();
 }
 
 void Holdings::remove(const std::vector<Residents::Resident>& victims) {

@@ -142,13 +142,15 @@ void Fill::open_piece(std::size_t wanted) {
 
 // A piece of a body of unknown length doubles until it is full.
 SharedBlock Fill::stored_block(std::size_t wanted) {
-  if (end_ != ByteRange::open_end) return holdings_->allocate(next_piece().size());
+  if (end_ != ByteRange::open_end)
+    return holdings_->allocate(next_piece().size(), appraisal_.partition);
   const std::uint64_t size = feed_->position();
   const std::uint64_t most = holdings_->capacity() / transfer_share;
   if (size >= most) return nullptr;
   const std::uint64_t in_piece = size % largest_piece;
   const std::uint64_t doubled = std::max({in_piece + wanted, 2 * size, smallest_open_ended_block});
-  return holdings_->allocate(std::min({doubled, largest_piece, in_piece + (most - size)}));
+  return holdings_->allocate(std::min({doubled, largest_piece, in_piece + (most - size)}),
+                             appraisal_.partition);
 }
 
 void Fill::resize_piece(SharedBlock block) {
@@ -160,7 +162,8 @@ void Fill::resize_piece(SharedBlock block) {
 void Fill::seal_piece() {
   const SharedPiece piece = std::exchange(piece_, nullptr);
   const bool charged = std::exchange(block_, nullptr)->charged() > 0;
-  if (mode_ == Mode::whole && !holdings_->set_aside(version_, piece)) give_up_storing();
+  if (mode_ == Mode::whole && !holdings_->set_aside(version_, appraisal_.partition, piece))
+    give_up_storing();
   if (mode_ == Mode::divisible) {
     if (admitted_) holdings_->keep(version_, appraisal_, piece);
     redundant_ =
@@ -189,7 +192,7 @@ void Fill::commit() {
   // Even an empty body has a piece, for the policy to know it by.
   const bool empty = !piece_;
   if (empty || piece_->size < block_->capacity()) {
-    SharedBlock exact = holdings_->allocate(empty ? 0 : piece_->size);
+    SharedBlock exact = holdings_->allocate(empty ? 0 : piece_->size, appraisal_.partition);
     if (!exact) {
       give_up_storing();
       return;

@@ -7,6 +7,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "policies/partitioned.h"
 #include "proxy/rules/partial.h"
 #include "proxy/rules/private_objects.h"
 #include "proxy/sql/database.h"
@@ -65,8 +66,10 @@ Holdings::Holdings(const Options& options, const rules::OriginTable& origins,
       options_(options),
       memory_(options.memory),
       disk_(open_disk(options, clock)),
-      residents_(policies::make_policy(options.policy, options.policy_options), lanes,
-                 disk_.get()) {
+      residents_(policies::make_partitioned(options.policy, options.policy_options,
+                                            options.partitions, capacity_under(options)),
+                 lanes, disk_.get()),
+      partitions_(options.partitions) {
   if (!disk_) return;
   loading_ = true;
   disk_->start({.recover = [this, origins] { Recovery(*this, origins).run(); },
@@ -97,6 +100,12 @@ Usage Holdings::usage() {
     usage.disk_backlog = disk_->backlog();
     usage.damage = disk_->damage();
     usage.disk_failures = disk_->failures();
+  }
+  for (const policies::Partition& partition : partitions_) {
+    usage.partitions.push_back(
+        {.partition = partition,
+         .guaranteed_bytes = partition.guaranteed_bytes(capacity()),
+         .bytes = residents_.held_by(policies::id_of_partition(partition.name))});
   }
   return usage;
 }
@@ -141,15 +150,16 @@ void Holdings::note_hit(std::size_t lane, const Hit& hit) {
 // Heads
 
 /// With a disk, a head that finds no room in memory is kept all the same, until it is written.
-SharedObject Holdings::share(Object object) {
-  auto charge = reserve_memory(object.footprint() + (disk_ ? HotSet::footprint : Index::footprint));
+SharedObject Holdings::share(Object object, PartitionId partition) {
+  auto charge = reserve_memory(object.footprint() + (disk_ ? HotSet::footprint : Index::footprint),
+                               partition);
   if (!charge && !disk_) return nullptr;
   if (charge) object.hold(std::move(*charge));
   return std::make_shared<Object>(std::move(object));
 }
 
 void Holdings::set_head(Entry& entry, SharedObject object, const rules::Query& query) {
-  residents_.note_host(query.url.endpoint.host, query.rate);
+  residents_.note_host(query.url.endpoint.host, Standing::of(query));
   head_bytes_ -= footprint_of_head(entry);
   entry.object = std::move(object);
   if (!disk_) {
@@ -193,9 +203,10 @@ Holdings::Publication Holdings::publish(const rules::Query& query, Feed& feed, O
   if (head_size + footprint_of_body(least_to_store(head, terms)) > capacity())
     return {Reason::too_large};
 
+  const PartitionId partition = policies::id_of_partition(query.partition);
   const std::scoped_lock lock(mutex_);
-  SharedObject shared = share(std::move(object));
-  if (!shared || (disk_ && !reserve_disk(head_size))) return {Reason::no_room};
+  SharedObject shared = share(std::move(object), partition);
+  if (!shared || (disk_ && !reserve_disk(head_size, partition))) return {Reason::no_room};
 
   const auto replaced = [&](const Entry& entry) {
     if (entry.serial == feed.version) return true;
@@ -234,7 +245,7 @@ Holdings::Publication Holdings::publish(const rules::Query& query, Feed& feed, O
 void Holdings::refresh(const rules::Query& query, std::uint64_t serial, Object object) {
   const std::scoped_lock lock(mutex_);
   if (disk_ && disk_->refusal() == Reason::disk_behind) return;
-  SharedObject shared = share(std::move(object));
+  SharedObject shared = share(std::move(object), policies::id_of_partition(query.partition));
   Index::Access access = index_.open(query.hash);
   access.note_uncacheable(false);
   Entry* entry = access.find_serial(serial);
@@ -256,25 +267,26 @@ bool Holdings::admit(const Appraisal& appraisal, const Object& object, ByteRange
                           shortfall);
 }
 
-SharedBlock Holdings::allocate_if_room(std::uint64_t capacity) {
+SharedBlock Holdings::allocate_if_room(std::uint64_t capacity, PartitionId partition) {
   if (disk_ && capacity > memory_.limit() / 2) return Block::make(capacity);
-  auto charge = reserve_memory(Piece::footprint_of(capacity) +
-                               (disk_ ? HotSet::footprint : residents_.footprint()));
+  auto charge = reserve_memory(
+      Piece::footprint_of(capacity) + (disk_ ? HotSet::footprint : residents_.footprint()),
+      partition);
   if (charge) return Block::make(capacity, std::move(*charge));
   // On its way to or from the disk, a piece needs no place in the memory tier.
   return disk_ ? Block::make(capacity) : nullptr;
 }
 
-SharedBlock Holdings::allocate(std::uint64_t capacity) {
+SharedBlock Holdings::allocate(std::uint64_t capacity, PartitionId partition) {
   const std::scoped_lock lock(mutex_);
-  return allocate_if_room(capacity);
+  return allocate_if_room(capacity, partition);
 }
 
-bool Holdings::give_file(const Version& version, const SharedPiece& piece) {
+bool Holdings::give_file(const Version& version, PartitionId partition, const SharedPiece& piece) {
   piece->id = ++last_number_;
   if (!disk_) return true;
   const std::uint64_t size = Disk::footprint_of_piece(piece->size);
-  if (disk_->refusal() != Reason::none || !reserve_disk(size)) return false;
+  if (disk_->refusal() != Reason::none || !reserve_disk(size, partition)) return false;
   disk_->charge(size);
   piece->disk = disk_.get();
   if (piece->size > 0) disk_->write_file(version, piece);
@@ -293,7 +305,7 @@ void Holdings::keep(const Version& version, const Appraisal& appraisal, const Sh
   for (const ByteRange& part : missing) {
     if (part == whole && source->capacity() == piece->size) {
       add_piece(version, appraisal, piece);
-    } else if (SharedBlock block = allocate_if_room(part.size())) {
+    } else if (SharedBlock block = allocate_if_room(part.size(), appraisal.partition)) {
       std::memcpy(block->data(), source->data() + (part.begin - whole.begin), part.size());
       const SharedPiece copy(new Piece(part.begin, std::move(block)));
       copy->size = static_cast<std::uint32_t>(part.size());
@@ -304,7 +316,7 @@ void Holdings::keep(const Version& version, const Appraisal& appraisal, const Sh
 
 void Holdings::add_piece(const Version& version, const Appraisal& appraisal,
                          const SharedPiece& piece) {
-  if (!give_file(version, piece)) return;
+  if (!give_file(version, appraisal.partition, piece)) return;
   const Index::Access access = index_.open(version.hash);
   Entry* entry = access.find_serial(version.serial);
   if (entry == nullptr) {
@@ -335,10 +347,10 @@ std::uint64_t Holdings::held_from(const Version& version, std::uint64_t offset,
   return missing.empty() ? most : missing.front().begin - offset;
 }
 
-bool Holdings::set_aside(const Version& version, const SharedPiece& piece) {
+bool Holdings::set_aside(const Version& version, PartitionId partition, const SharedPiece& piece) {
   const std::scoped_lock lock(mutex_);
   const bool stands = index_.open(version.hash).find_serial(version.serial) != nullptr;
-  return stands && give_file(version, piece);
+  return stands && give_file(version, partition, piece);
 }
 
 void Holdings::commit(const Version& version, const Appraisal& appraisal, const Pieces& pieces) {

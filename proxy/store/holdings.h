@@ -57,7 +57,7 @@ class Holdings {
   bool admit(const Appraisal& appraisal, const Object& object, ByteRange bytes, bool may_evict);
 
   /// A block for a piece that is to be stored, or null if there is no room.
-  SharedBlock allocate(std::uint64_t capacity);
+  SharedBlock allocate(std::uint64_t capacity, PartitionId partition = {});
 
   /// Adds a complete piece to a divisible entry, without the bytes that it already has.
   void keep(const Version& version, const Appraisal& appraisal, const SharedPiece& piece);
@@ -67,7 +67,7 @@ class Holdings {
 
   /// Sets a complete piece of an indivisible body aside until `commit` or `release`. Fails if there
   /// is no room.
-  bool set_aside(const Version& version, const SharedPiece& piece);
+  bool set_aside(const Version& version, PartitionId partition, const SharedPiece& piece);
   void commit(const Version& version, const Appraisal& appraisal, const Pieces& pieces);
   void release(const Pieces& pieces);
 
@@ -123,13 +123,16 @@ class Holdings {
   std::uint64_t remove_if(const std::function<bool(const Feed&)>& bars,
                           const std::function<bool(const Version&)>& doomed);
   void await_disk();
+  [[nodiscard]] std::uint64_t capacity_under(const Options& options) const {
+    return disk_ ? options.disk : options.memory;
+  }
   void fill_in_overridden(const rules::Query& query, Object& object);
 
   // These need the lock, and those that take an Access need the shard's too.
 
-  std::optional<Charge> reserve_memory(std::uint64_t bytes);
-  bool reserve_disk(std::uint64_t bytes);
-  bool evict(std::uint64_t used, std::uint64_t bytes);
+  std::optional<Charge> reserve_memory(std::uint64_t bytes, PartitionId partition);
+  bool reserve_disk(std::uint64_t bytes, PartitionId partition);
+  bool evict(std::uint64_t used, std::uint64_t bytes, std::optional<PartitionId> needy = {});
   void remove(const std::vector<Residents::Resident>& victims);
   bool cool(std::uint64_t bytes);
   void remove(Index::Access& access, Entry& entry);
@@ -139,15 +142,15 @@ class Holdings {
   void retire(Piece& piece);
   void revoke(Piece& piece);
   void mark_invalidation();
-  SharedObject share(Object object);
+  SharedObject share(Object object, PartitionId partition = {});
   void set_head(Entry& entry, SharedObject object, const rules::Query& query);
-  bool give_file(const Version& version, const SharedPiece& piece);
+  bool give_file(const Version& version, PartitionId partition, const SharedPiece& piece);
   void add_piece(const Version& version, const Appraisal& appraisal, const SharedPiece& piece);
   [[nodiscard]] std::uint64_t footprint_of_head(const Object& object) const;
   [[nodiscard]] std::uint64_t footprint_of_head(const Entry& entry) const;
   [[nodiscard]] std::uint64_t footprint_of_piece(std::uint64_t size) const;
 
-  SharedBlock allocate_if_room(std::uint64_t capacity);
+  SharedBlock allocate_if_room(std::uint64_t capacity, PartitionId partition);
   bool is_worth_memory(Piece& piece);
   void keep_in_memory(const SharedPiece& piece, const SharedBlock& block);
   void load_heads(std::uint64_t hash, Ticket& ticket);
@@ -167,6 +170,7 @@ class Holdings {
   std::mutex mutex_;
   std::condition_variable loaded_;
   Residents residents_;
+  policies::Partitions partitions_;
   HotSet hot_;
   std::uint64_t objects_ = 0;
   /// What all heads take of the tier that the policy governs.

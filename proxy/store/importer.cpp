@@ -34,8 +34,8 @@ void Importer::begin(const Parcel& parcel) {
   auto url = http::Url::parse(object.key());
   if (!url || (divisible ? !lies_within(parcel, object) : parcel.offset != 0)) return;
 
-  const cost::Rate rate = rate_of_(url->endpoint.host);
-  rules::Query query({}, std::move(*url), true, {}, rate);
+  const Standing standing = standing_of_(url->endpoint.host);
+  rules::Query query({}, std::move(*url), true, {.partition = standing.partition}, standing.rate);
   query.key = object.key();
   query.hash = rules::stable_hash(query.key);
   store_.enlist(fill_.emplace(), query);

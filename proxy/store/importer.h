@@ -8,12 +8,12 @@ namespace tollgate::store {
 /// disk, so it is not for an event loop.
 class Importer {
  public:
-  using RateOf = std::function<cost::Rate(std::string_view host)>;
+  using StandingOf = std::function<Standing(std::string_view host)>;
   /// Asked when an invalidation of the object would already bar its fill.
   using Accepts = std::function<bool(const Object&)>;
 
-  Importer(Store& store, RateOf rate_of, Accepts accepts)
-      : store_(store), rate_of_(std::move(rate_of)), accepts_(std::move(accepts)) {}
+  Importer(Store& store, StandingOf standing_of, Accepts accepts)
+      : store_(store), standing_of_(std::move(standing_of)), accepts_(std::move(accepts)) {}
 
   /// An indivisible body is stored only if all its parcels come in a row.
   void take(const Parcel& parcel);
@@ -22,7 +22,7 @@ class Importer {
   void begin(const Parcel& parcel);
 
   Store& store_;
-  RateOf rate_of_;
+  StandingOf standing_of_;
   Accepts accepts_;
   std::optional<Fill> fill_;
   std::uint64_t serial_ = 0;

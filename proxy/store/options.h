@@ -18,6 +18,8 @@ struct Options {
   std::filesystem::path folder;
   std::string policy{policies::default_policy};
   policies::Options policy_options;
+  /// Of the tier that the policy governs.
+  policies::Partitions partitions;
   /// If null, the real one.
   std::shared_ptr<Device> device;
 };

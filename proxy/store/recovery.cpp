@@ -88,12 +88,12 @@ void Recovery::read_catalog(Catalog& catalog) {
   });
 }
 
-/// Prices are those of today's configuration.
+/// Prices and partitions are those of today's configuration.
 const Recovery::Host& Recovery::host_named(const std::string& name) {
   const auto known = hosts_.find(name);
   if (known != hosts_.end()) return known->second;
   return hosts_[name] = {.origin = Appraisal::origin_of(name),
-                         .rate = origins_.tariff_for(name)->rate()};
+                         .standing = Standing::of(name, origins_)};
 }
 
 Recovery::Found* Recovery::find(std::uint64_t serial) {
@@ -154,7 +154,7 @@ void Recovery::restore_policy() {
   std::ranges::sort(pieces_, {}, &PieceRow::turn);
   if (!pieces_.empty()) disk_.continue_from_turn(std::min(pieces_.back().turn, highest_number));
   std::unique_lock lock(holdings_.mutex_);
-  for (const auto& [name, host] : hosts_) holdings_.residents_.note_host(name, host.rate);
+  for (const auto& [name, host] : hosts_) holdings_.residents_.note_host(name, host.standing);
   std::size_t count = 0;
   for (const PieceRow& row : std::exchange(pieces_, {})) {
     if (++count % residents_per_spell == 0) {
@@ -171,11 +171,13 @@ void Recovery::restore_policy() {
     const std::uint64_t length = entry.divisible ? row.size : row.body_size;
     const std::uint64_t size = holdings_.footprint_of_body(length) +
                                (piece == entry.pieces.begin() ? entry.disk_bytes : 0);
-    const Appraisal appraisal{.hash = entry.hash,
-                              .origin = found->host->origin,
-                              .rate = found->host->rate,
-                              .latency = found->latency,
-                              .expiry = found->expiry};
+    const Appraisal appraisal{
+        .hash = entry.hash,
+        .origin = found->host->origin,
+        .rate = found->host->standing.rate,
+        .latency = found->latency,
+        .expiry = found->expiry,
+        .partition = policies::id_of_partition(found->host->standing.partition)};
     holdings_.residents_.restore(entry, **piece,
                                  appraisal.use(row.offset, length, size, sane(row.last_use)),
                                  std::max(row.requests, 1U));

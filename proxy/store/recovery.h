@@ -20,7 +20,7 @@ class Recovery {
  private:
   struct Host {
     std::uint64_t origin;
-    cost::Rate rate;
+    Standing standing;
   };
 
   struct Found {

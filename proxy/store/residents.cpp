@@ -71,12 +71,20 @@ void Residents::remove(Piece& piece) {
   release(piece.slot);
 }
 
-std::vector<Residents::Resident> Residents::evict(std::uint64_t bytes, net::Time now) {
+std::vector<Residents::Resident> Residents::evict(std::uint64_t bytes,
+                                                  std::optional<PartitionId> needy, net::Time now) {
   apply_hits();
   std::vector<policies::Slot> slots;
-  policy_->evict(bytes, to_seconds(now), slots);
-  if (slots.empty() && former_policy_) former_policy_->evict(bytes, to_seconds(now), slots);
+  for (policies::Policy* policy : {policy_.get(), former_policy_.get()}) {
+    if (policy == nullptr || !slots.empty()) break;
+    needy ? policy->evict_for(*needy, bytes, to_seconds(now), slots)
+          : policy->evict(bytes, to_seconds(now), slots);
+  }
   return release(slots);
+}
+
+std::uint64_t Residents::held_by(PartitionId partition) const {
+  return policy_->held_by(partition) + (former_policy_ ? former_policy_->held_by(partition) : 0);
 }
 
 std::vector<Residents::Resident> Residents::expire(net::Time now) {
@@ -114,10 +122,12 @@ Residents::Resident Residents::release(policies::Slot slot) {
 
 // Changing the policy
 
-void Residents::note_host(std::string_view name, const cost::Rate& rate) {
-  if (hosts_.size() == most_hosts) return;
+void Residents::note_host(std::string_view name, const Standing& standing) {
+  // A flood of other hosts must not crowd out those whose partition has to be remembered.
+  if (hosts_.size() >= (standing.partition == policies::default_partition ? 1 : 2) * most_hosts)
+    return;
   const auto [place, is_new] = hosts_.try_emplace(Appraisal::origin_of(name));
-  if (is_new) place->second = {std::string(name), rate};
+  if (is_new) place->second = {std::string(name), standing};
 }
 
 void Residents::replace_policy(std::unique_ptr<policies::Policy> policy, Hosts hosts,
@@ -138,12 +148,15 @@ bool Residents::hand_over(net::Time now) {
     Resident& resident = slots_[slot];
     const Entry& entry = *resident.entry;
     const auto host = hosts_.find(resident.origin);
+    const Standing standing =
+        host != hosts_.end() ? host->second.standing : Standing{default_rate_};
     const Appraisal appraisal{
         .hash = entry.hash,
         .origin = resident.origin,
-        .rate = host != hosts_.end() ? host->second.rate : default_rate_,
+        .rate = standing.rate,
         .latency = std::max<int>(resident.latency_milliseconds, 1) / milliseconds,
-        .expiry = static_cast<double>(resident.expiry)};
+        .expiry = static_cast<double>(resident.expiry),
+        .partition = policies::id_of_partition(standing.partition)};
     const std::uint64_t length =
         entry.divisible ? resident.piece->size : entry.pieces.back()->end();
     resident.term = term_;

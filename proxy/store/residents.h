@@ -45,7 +45,7 @@ class Residents {
 
   struct Host {
     std::string name;
-    cost::Rate rate;
+    Standing standing;
   };
   /// By `Appraisal::origin_of`.
   using Hosts = std::unordered_map<std::uint64_t, Host>;
@@ -66,20 +66,22 @@ class Residents {
   /// Does nothing for a piece that is not a resident.
   void remove(Piece& piece);
 
-  /// Residents of at least `bytes` in all, or all that there are. They are residents no more.
-  std::vector<Resident> evict(std::uint64_t bytes, net::Time now);
+  /// Residents of at least `bytes` in all, or all that there are. They are residents no more. If
+  /// the room is for one partition, the others keep their shares.
+  std::vector<Resident> evict(std::uint64_t bytes, std::optional<PartitionId> needy, net::Time now);
   /// The same for a few that the sliding window has given up on.
   std::vector<Resident> expire(net::Time now);
 
   [[nodiscard]] std::uint64_t bytes() const { return bytes_; }
+  [[nodiscard]] std::uint64_t held_by(PartitionId partition) const;
   [[nodiscard]] std::string learned() const { return policy_->learned(); }
 
-  /// Remembers the price that a host's residents are ranked by. The table has a bound.
-  void note_host(std::string_view name, const cost::Rate& rate);
+  /// Remembers how a host's residents are priced and placed. The table has a bound.
+  void note_host(std::string_view name, const Standing& standing);
   [[nodiscard]] const Hosts& hosts() const { return hosts_; }
 
   /// Then call `hand_over` until it returns false. Each call moves a few residents to the new
-  /// policy, at the prices of `hosts`, and anything else may happen between calls.
+  /// policy, as `hosts` now stand, and anything else may happen between calls.
   void replace_policy(std::unique_ptr<policies::Policy> policy, Hosts hosts,
                       const cost::Rate& default_rate);
   bool hand_over(net::Time now);

@@ -85,8 +85,8 @@ class Store {
 
   // These block, and must wait until the disk's index has been read.
 
-  /// Takes new sizes, prices and policy, and evicts to fit. It cannot gain or lose its disk tier.
-  /// For one thread at a time.
+  /// Takes new sizes, prices, partitions and policy, and evicts to fit. It cannot gain or lose its
+  /// disk tier. For one thread at a time.
   void reconfigure(const Options& options, const rules::OriginTable& origins);
 
   /// Like `invalidate`, but returns only when a crash would not undo it, with the number of

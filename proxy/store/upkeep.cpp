@@ -1,5 +1,6 @@
 // Holdings: what an operator asks for. All of it blocks, and takes the lock for short spells only.
 
+#include "policies/partitioned.h"
 #include "proxy/store/holdings.h"
 
 namespace tollgate::store {
@@ -28,24 +29,26 @@ void Holdings::reconfigure(const Options& options, const rules::OriginTable& ori
   if (loading_) return;
   policies::Options policy_options = options.policy_options;
   const bool same_policy = options.policy == options_.policy;
-  const bool same_settings =
-      policy_options.window == options_.policy_options.window &&
-      policy_options.forecaster == options_.policy_options.forecaster &&
-      policy_options.sliding_window == options_.policy_options.sliding_window;
+  const bool same_settings = policy_options.has_settings_of(options_.policy_options);
+  const bool same_shares =
+      options.partitions == options_.partitions &&
+      (options.partitions.empty() || capacity_under(options) == capacity_under(options_));
   if (same_policy) policy_options.learned = learned();
-  auto policy = policies::make_policy(options.policy, policy_options);
+  auto policy = policies::make_partitioned(options.policy, policy_options, options.partitions,
+                                           capacity_under(options));
   options_ = options;
 
   std::unique_lock lock(mutex_);
   Residents::Hosts hosts = residents_.hosts();
   lock.unlock();
-  bool same_prices = true;
+  bool same_standings = true;
   for (auto& [origin, host] : hosts) {
-    const cost::Rate rate = origins.tariff_for(host.name)->rate();
-    same_prices = std::exchange(host.rate, rate) == rate && same_prices;
+    const Standing standing = Standing::of(host.name, origins);
+    same_standings = std::exchange(host.standing, standing) == standing && same_standings;
   }
-  if (!same_policy || !same_settings || !same_prices) {
+  if (!same_policy || !same_settings || !same_shares || !same_standings) {
     lock.lock();
+    partitions_ = options.partitions;
     residents_.replace_policy(std::move(policy), std::move(hosts),
                               origins.prices.default_tariff()->rate());
     lock.unlock();

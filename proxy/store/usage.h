@@ -1,8 +1,17 @@
 #pragma once
 
 #include <cstdint>
+#include <vector>
+
+#include "policies/partition.h"
 
 namespace tollgate::store {
+
+struct PartitionUsage {
+  policies::Partition partition;
+  std::uint64_t guaranteed_bytes = 0;
+  std::uint64_t bytes = 0;
+};
 
 struct Usage {
   std::uint64_t memory_limit = 0;
@@ -15,6 +24,7 @@ struct Usage {
   std::uint64_t damage = 0;
   std::uint64_t disk_failures = 0;
   bool loading = false;
+  std::vector<PartitionUsage> partitions;
 };
 
 }  // namespace tollgate::store

@@ -189,3 +189,15 @@ def test_amounts_of_any_size_are_readable(page):
                 2.5e6: "$2,500,000"}
     shown = page.evaluate(f"import('./format.js').then(it => {list(expected)}.map(it.dollars))")
     assert shown == list(expected.values())
+
+
+def test_partitions_are_shown_if_there_are_any(proxy, page, settings):
+    fetch(proxy, "http://dear.example/a", times=2)
+    page.await_text("#saved-today", "$2.00")
+    assert page.text("#partitions") == ""
+    settings["cache"]["partitions"] = {"dear": "1%"}
+    settings["origins"][0]["partition"] = "dear"
+    proxy.reload(**settings)
+    fetch(proxy, "http://dear.example/a", times=2)
+    page.await_text("#partitions", "borrowed $4.00 100%")
+    assert "dear 1% guaranteed, 655 KiB" in page.text("#partitions") and page.errors() == []

@@ -9,6 +9,8 @@ import pytest
 
 from support.bucket import MIB, read
 from support.cluster import KIB, at_once, process_state, throughout
+from support.programs import START, tollgate
+from support.traces import line
 from support.wire import PATIENCE, Connection, head, request, wait_until
 
 SIZE, OBJECT = 4 * MIB, 48 * KIB
@@ -91,6 +93,24 @@ def test_the_minimum_is_kept_without_load_and_restored_after_a_death(cluster):
     cluster.await_status(
         lambda status: status.named("active", "idle") == {"one", *cluster.local.ports()})
     assert [process_state(number) is not None for number in before] == [False, True]
+
+
+def test_a_plan_sets_the_minimum_hour_by_hour(cluster, tmp_path):
+    times = [START, *range(START + 3600, START + 7200, 36), START + 3 * 3600]
+    log = "".join(line("http://a.example/", 1, time) for time in times).encode()
+    plan = tollgate("plan", "nodes", "-", "--scale", 3600, "--machines", "a:100:1", "--json",
+                    stdin=log).stdout
+    assert [hour["nodes"] for hour in json.loads(plan)["hours"]][:3] == [1, 2, 1]
+    (tmp_path / "plan.json").write_text(plan)
+    cluster.scale(plan=str(tmp_path / "plan.json"), timeout="5m")
+    cluster.real_time = False
+    [first] = cluster.form(1)
+    assert cluster.local.names() == []
+    first.advance(56 * 60)
+    cluster.await_status(lambda status: status.is_settled_on(status.named("active"))
+                         and len(status.named("active")) == 2)
+    first.advance(65 * 60)
+    cluster.await_status(lambda status: len(status["nodes"]) == 1)
 
 
 @pytest.mark.parametrize("limit", [{"max_nodes": 2}, {"cool_down": "1h"}], ids=str)

@@ -52,6 +52,16 @@ def test_a_mistake_is_refused_by_name(check, changes, named):
     assert named in check(changes, status=2)
 
 
+@pytest.mark.parametrize("machines, rate, problem", [("a:100:1", 2000, "max_nodes"),
+                                                     ("a:100:1,b:200:3", 10, "one kind")])
+def test_a_plan_that_the_cluster_cannot_follow_is_refused(check, tmp_path, machines, rate, problem):
+    (tmp_path / "plan.json").write_text(
+        tollgate("plan", "nodes", "--rate", rate, "--machines", machines, "--json").stdout)
+    assert problem in check({"scaling": {**COMMANDS, "plan": "plan.json"}}, status=2)
+    (tmp_path / "plan.json").write_text("{}")
+    assert "plan nodes --json" in check({"scaling": {**COMMANDS, "plan": "plan.json"}}, status=2)
+
+
 @pytest.mark.parametrize("key, value", [("slices", 0), ("slice", "0s"), ("slice", "99ms"),
                                         ("decay", 1.5),
                                         ("threshold", -1)])

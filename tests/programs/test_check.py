@@ -163,3 +163,17 @@ def test_every_command_has_help_with_examples(command):
 @pytest.mark.parametrize("arguments", [[], ["trace"], ["sevre"]])
 def test_a_missing_or_unknown_command_is_wrong_usage(arguments):
     assert tollgate(*arguments, status=2).stdout == ""
+
+
+@pytest.mark.parametrize("partitions, chosen, status, said", [
+    ("{a: 10%, b: 20%, c: 0.7}", "A", 0, "cache.partitions.b: no rule"),
+    ("{a: 60%, b: 50%}", "a", 2, "40% is left"), ("{a: 1GB}", "a", 2, "such as 25%"),
+    ("{a: 25}", "a", 2, "such as 25%"), ("{}", "a", 2, "cache.partitions"),
+    ("{hot: 5%}", "hat", 2, "did you mean 'hot'"), ("{default: 5%}", "a", 2, "others leave"),
+    ("{a: 5%, A: 5%}", "a", 2, "twice"), ("{'a\"b': 5%}", "a", 2, "is not a name"),
+    ("{" + ", ".join(f"p{number}: 1%" for number in range(17)) + "}", "p1", 2, "16 partitions")])
+def test_partitions(tmp_path, partitions, chosen, status, said):
+    (tmp_path / "file").write_text(f"origins: [{{match: a.example, partition: {chosen}}}]\n"
+                                   f"cache: {{partitions: {partitions}}}")
+    done = tollgate("check", tmp_path / "file", "http://a.example/", status=status)
+    assert said in done.stderr and ("in the partition a" in done.stdout) == (status == 0)

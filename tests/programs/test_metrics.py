@@ -15,7 +15,8 @@ def promtool():
 
 def test_metrics_pass_promtool_time_the_waits_and_have_bounded_labels(start_proxy, origin,
                                                                       promtool):
-    proxy = start_proxy(origins=[{"match": "*.example", "connect_to": origin.authority}])
+    proxy = start_proxy(origins=[{"match": "*.example", "connect_to": origin.authority,
+                                  "partition": "a"}], cache={"partitions": {"a": "10%"}})
     empty = proxy.admin("/metrics").body.decode()
     client, server = proxy.send("http://a.example/"), origin.next_request()
     proxy.advance(2)

@@ -173,3 +173,18 @@ def test_repeats_come_soon_and_sites_gather_the_popular_objects():
 
     counts = collections.Counter(row[6] for row in generated("--sites", 1, "--hosts", 100))
     assert {url.split("/")[2] for url, _ in counts.most_common(20)} == {"store-1.example"}
+
+
+@pytest.mark.parametrize("mode", [(), ("--live",)])
+def test_partitions_are_replayed_and_reported(tmp_path, mode):
+    (tmp_path / "config").write_text("cache: {partitions: {kept: 50%}}\n"
+                                     "origins: [{match: kept.example, partition: kept}]")
+    kept = [line(f"http://kept.example/{number}", 50_000) for number in range(5)]
+    scan = [line(f"http://scan.example/{number}", 50_000) for number in range(30)]
+    (tmp_path / "trace").write_text("".join(kept + scan + kept))
+    options = tmp_path / "trace", "--policy", "lru", "--size", "1MB", *mode
+    assert replay(*options)["results"][0]["hit_ratio"] == 0
+    [result] = replay(*options, "-c", tmp_path / "config")["results"]
+    assert {each["partition"]: each["hit_ratio"] for each in result["partitions"]} == {
+        "default": 0, "kept": 0.5}
+    assert "kept       50.0%" in tollgate("replay", *options, "-c", tmp_path / "config").stdout

@@ -1,29 +1,9 @@
 """The HTML page of `tollgate replay --report`."""
-import collections
-import html.parser
-
 from support.programs import tollgate
+from support.reports import Page
 from support.traces import generate, line
 
 GB = 1 << 30
-
-
-class Page(html.parser.HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.attributes, self.texts = collections.Counter(), set(), []
-        self.feed(path.read_text())
-
-    def handle_starttag(self, tag, attrs):
-        self.tags[tag] += 1
-        self.attributes.update(name for name, _ in attrs)
-
-    def handle_data(self, data):
-        self.texts.append(data)
-
-    def after(self, text, count):
-        start = self.texts.index(text) + 1
-        return self.texts[start:start + count]
 
 
 def test_the_report_draws_each_ratio_with_the_bound_and_needs_nothing_else(tmp_path):

@@ -203,10 +203,34 @@ def test_a_damaged_ledger_is_kept_and_an_unknown_one_is_refused(start_proxy, tmp
     assert [path.read_bytes() for path in state.glob("*.damaged-*")] == [content(9000)]
     proxy.close()
     with sqlite3.connect(state / "ledger.sqlite") as ledger:
-        assert ledger.execute("PRAGMA user_version").fetchone() == (1,)
-        ledger.execute("PRAGMA user_version = 2")
+        assert ledger.execute("PRAGMA user_version").fetchone() == (2,)
+        ledger.execute("PRAGMA user_version = 3")
     for command in "serve", "stats":
-        assert "format version 2" in tollgate(command, "-c", proxy.config, status=1).stderr
+        assert "format version 3" in tollgate(command, "-c", proxy.config, status=1).stderr
+
+
+def test_a_ledger_of_version_1_is_read_and_upgraded(start_proxy, origin, tmp_path):
+    state = tmp_path / "kept"
+    state.mkdir()
+    with contextlib.closing(sqlite3.connect(state / "ledger.sqlite")) as ledger:
+        ledger.executescript("""
+            CREATE TABLE traffic(day, provider, domain, reason, requests, hits, delivered_bytes,
+                cached_bytes, origin_requests, fetched_bytes, saved_seconds, waited_seconds,
+                saved_usd, spent_usd, PRIMARY KEY(day, provider, domain, reason)) WITHOUT ROWID;
+            INSERT INTO traffic VALUES ('2026-01-02', 'gcs', 'a.example', 'none',
+                                        1, 2, 3, 4, 5, 6, 7.5, 8.5, 9.5, 10.5);
+            PRAGMA user_version = 1""")
+    (tmp_path / "config").write_text(json.dumps({"state_dir": str(state)}))
+    options = "--csv", "--by", "day,provider,domain,reason,partition", "--to", "2026-01-02"
+    before = tollgate("stats", "-c", tmp_path / "config", *options).stdout
+    assert '"2026-01-02","gcs","a.example","none","default",1,2,3,4,5,6,7.5,8.5,9.5,10.5' in before
+
+    proxy = start_proxy(state_dir=str(state))
+    origin.serve(response(b"x"))
+    proxy.fetch(origin.url())
+    proxy.settle()
+    assert stats(proxy, *options) == before
+    assert rows(proxy, "partition")["default", ]["requests"] == 2
 
 
 def test_figures_wait_while_the_ledger_cannot_be_written(start_proxy, origin):

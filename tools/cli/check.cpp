@@ -78,6 +78,8 @@ std::string describe(const Finding& finding) {
   if (rule.parent) text += fmt::format("Parent:  {}\n", rule.parent->endpoint.to_string());
   text += rule.intercept ? "HTTPS:   intercepted\n"
                          : "HTTPS:   tunnelled, and not cached without 'intercept: true'\n";
+  if (rule.partition != policies::default_partition)
+    text += fmt::format("Cache:   in the partition {}\n", rule.partition);
   if (finding.store != rules::StoreKind::none)
     text += fmt::format("Store:   {}\n", name_of(finding.store));
   text += fmt::format("Price:   ${} per GB, {} (from: {})\n", usd_per_gigabyte(tariff), tariff.name,
@@ -101,6 +103,7 @@ Json to_json(const Finding& finding) {
           {"rule", rule},
           {"deny", finding.rule->deny},
           {"intercept", finding.rule->intercept},
+          {"partition", finding.rule->partition},
           {"store", name_of(finding.store)},
           {"price",
            {{"name", tariff.name},

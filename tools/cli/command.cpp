@@ -42,7 +42,11 @@ std::string describe_cache(const store::Options& cache) {
   };
   const std::string disk =
       cache.disk == 0 ? "" : fmt::format(" and {} in {}", size(cache.disk), cache.folder.string());
-  return fmt::format("{} in memory{}, policy {}", size(cache.memory), disk, cache.policy);
+  std::string text =
+      fmt::format("{} in memory{}, policy {}", size(cache.memory), disk, cache.policy);
+  for (const policies::Partition& partition : cache.partitions)
+    text += fmt::format(", {:.4g}% for {}", 100 * partition.share, partition.name);
+  return text;
 }
 
 std::string format_table(const std::vector<std::vector<std::string>>& rows, std::size_t labels) {

@@ -31,6 +31,6 @@ int main(int count, char** arguments) {
   tune_malloc();
   return run_command_line({serve_command(), check_command(), replay_command(), trace_command(),
                            train_command(), ca_command(), stats_command(), lookup_command(),
-                           purge_command(), cluster_command(), demo_command()},
+                           purge_command(), cluster_command(), plan_command(), demo_command()},
                           count, arguments);
 }

@@ -51,22 +51,20 @@ struct Plan {
 
   conf::Config config;
   TraceOptions traces;
+  PriceOptions prices;
   std::vector<std::string> policies;
   std::vector<CacheSize> sizes;
-  std::vector<double> rates;
   std::optional<std::string> report;
   bool live = false;
-  bool has_config = false;
   std::optional<net::Endpoint> proxy;
 };
 
 Plan::Plan(const Arguments& arguments)
     : config(conf::load_config(arguments.text("--config"))),
       traces(arguments, /*usually_from_trace=*/false),
+      prices(arguments),
       report(arguments.text("--report")),
-      live(arguments.has("--live")),
-      has_config(arguments.has("--config")) {
-  arguments.exclude("--config", "--rates");
+      live(arguments.has("--live")) {
   arguments.exclude("--live", "--proxy");
 
   std::vector<std::string_view> names = policies::policy_names();
@@ -86,7 +84,6 @@ Plan::Plan(const Arguments& arguments)
     for (const double percent : report_percentages) sizes.push_back({.percent = percent});
   }
   if (sizes.empty()) sizes = {{.percent = 1}, {.percent = 10}};
-  rates = arguments.list("--rates", conf::parse_dollars);
   if (report) check_output(*report, traces.paths);
 
   policies::Options& options = config.server.cache.policy_options;
@@ -102,26 +99,14 @@ Plan::Plan(const Arguments& arguments)
   }
 }
 
-Pricing price_hosts(const Trace& trace, const Plan& plan) {
-  std::vector<cost::SharedTariff> dealt;
-  dealt.reserve(plan.rates.size());
-  for (const double rate : plan.rates) {
-    dealt.push_back(std::make_shared<cost::Tariff>(cost::Tariff::flat(rate)));
+void place_hosts(Experiment& experiment, const server::Options& options) {
+  const policies::Partitions& partitions = experiment.partitions = options.cache.partitions;
+  if (partitions.empty()) return;
+  for (const std::string& host : experiment.trace.hosts) {
+    const auto found = std::ranges::find(partitions, options.origins.rule_for(host).partition,
+                                         &policies::Partition::name);
+    experiment.partition_of_host.push_back(static_cast<std::uint8_t>(found - partitions.begin()));
   }
-  Pricing pricing;
-  std::map<std::pair<double, double>, cost::SharedTariff> logged;
-  for (std::size_t rank = 0; rank < trace.hosts.size(); ++rank) {
-    if (!dealt.empty()) {
-      pricing.add_host(dealt[rank % dealt.size()]);
-    } else if (const auto& rate = trace.logged_rates[rank]; rate && !plan.has_config) {
-      cost::SharedTariff& tariff = logged[{rate->per_byte, rate->per_request}];
-      if (!tariff) tariff = std::make_shared<cost::Tariff>(cost::Tariff::flat(*rate));
-      pricing.add_host(tariff);
-    } else {
-      pricing.add_host(plan.config.server.origins.tariff_for(trace.hosts[rank]));
-    }
-  }
-  return pricing;
 }
 
 std::vector<Result> run_all(const Experiment& experiment, const Plan& plan, Progress& progress) {
@@ -149,13 +134,7 @@ void write_report(const Experiment& experiment, std::vector<Result> results, con
       results.push_back(cost_bound(experiment, size.capacity(experiment.trace)));
     }
   }
-  std::vector<std::string> names;
-  names.reserve(plan.traces.paths.size());
-  for (const std::filesystem::path path : plan.traces.paths) {
-    names.push_back(path == "-" ? "standard input" : path.filename().string());
-  }
-  write_file(*plan.report,
-             format_html(experiment, results, fmt::to_string(fmt::join(names, ", "))));
+  write_file(*plan.report, format_html(experiment, results, plan.traces.title()));
 }
 
 void run(const Arguments& arguments) {
@@ -164,9 +143,10 @@ void run(const Arguments& arguments) {
   const Trace trace = plan.traces.read(plan.traces.paths, progress);
   if (plan.live || plan.proxy) require_whole_objects(trace, "a live replay");
   Experiment experiment{.trace = trace,
-                        .pricing = price_hosts(trace, plan),
+                        .pricing = plan.prices.of(trace, plan.config),
                         .policy_options = plan.config.server.cache.policy_options};
   plan.traces.set_lifetimes(experiment);
+  place_hosts(experiment, plan.config.server);
   const std::vector<Result> results = run_all(experiment, plan, progress);
   progress.clear();
   print(arguments.has("--json") ? format_json(experiment, results)
@@ -188,7 +168,7 @@ Command replay_command() {
                         fmt::join(yardsticks, ", "))},
            {"--size", "LIST", "Cache sizes, in bytes or percent of unique bytes (default: 1%,10%)"},
            {"--top-domains", "N", "Keep only the N most requested hosts"},
-           {"-c,--config", "FILE", "Take prices from this configuration"},
+           {"-c,--config", "FILE", "Take prices and partitions from this configuration"},
            {"--rates", "LIST", "Deal these prices, in USD per GB, to the hosts in turn by rank"},
            {"--window", "N|forecast", "How many objects icloud compares (default: forecast)"},
            {"--weights", "FILE", "Weights for that forecast, from 'tollgate train'"},

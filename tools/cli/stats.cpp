@@ -52,13 +52,15 @@ ledger::Lines read_ledger(const std::filesystem::path& file, const ledger::Quest
 
 Report make_report(const Arguments& arguments) {
   using Period = ledger::Question::Period;
-  static constexpr auto choices =
-      std::to_array<std::string_view>({"day", "month", "provider", "domain", "reason"});
+  static constexpr auto choices = std::to_array<std::string_view>(
+      {"day", "month", "provider", "domain", "reason", "partition"});
   std::vector<std::string> by = arguments.list("--by", conf::parse_choice, choices, "grouping");
   if (by.empty()) by = {"month", "provider"};
   const auto wants = [&by](std::string_view name) { return std::ranges::count(by, name) > 0; };
-  ledger::Question question{
-      .by_provider = wants("provider"), .by_domain = wants("domain"), .by_reason = wants("reason")};
+  ledger::Question question{.by_provider = wants("provider"),
+                            .by_domain = wants("domain"),
+                            .by_reason = wants("reason"),
+                            .by_partition = wants("partition")};
   arguments.read("--from", question.from, parse_date);
   arguments.read("--to", question.to, parse_date);
   if (question.from > question.to + '~') throw conf::Error("--from is after --to");
@@ -71,6 +73,7 @@ Report make_report(const Arguments& arguments) {
   if (question.by_provider) report.groups.emplace_back("provider", &Heading::provider);
   if (question.by_domain) report.groups.emplace_back("domain", &Heading::domain);
   if (question.by_reason) report.groups.emplace_back("reason", &Heading::reason);
+  if (question.by_partition) report.groups.emplace_back("partition", &Heading::partition);
 
   for (const auto& line :
        read_ledger(load_and_warn(arguments.text("--config")).server.ledger, question)) {
@@ -169,19 +172,19 @@ void print_ledger(const Arguments& arguments) {
 }  // namespace
 
 Command stats_command() {
-  return {
-      .name = "stats",
-      .summary = "Print the ledger of dollars saved and spent",
-      .parameters = {{"-c,--config", "FILE", "The proxy's configuration, for its state_dir"},
-                     {"--by", "LIST",
-                      "Any of day, month, provider, domain and reason (default: month,provider)"},
-                     {"--from", "DATE", "The first day or month, in UTC"},
-                     {"--to", "DATE", "The last"},
-                     {"--json", "", "Print JSON"},
-                     {"--csv", "", "Print CSV"}},
-      .examples = {"tollgate stats", "tollgate stats --by domain --from 2026-01 --to 2026-03",
-                   "tollgate stats --by day,provider --csv > savings.csv"},
-      .run = print_ledger};
+  return {.name = "stats",
+          .summary = "Print the ledger of dollars saved and spent",
+          .parameters = {{"-c,--config", "FILE", "The proxy's configuration, for its state_dir"},
+                         {"--by", "LIST",
+                          "Any of day, month, provider, domain, reason and partition "
+                          "(default: month,provider)"},
+                         {"--from", "DATE", "The first day or month, in UTC"},
+                         {"--to", "DATE", "The last"},
+                         {"--json", "", "Print JSON"},
+                         {"--csv", "", "Print CSV"}},
+          .examples = {"tollgate stats", "tollgate stats --by domain --from 2026-01 --to 2026-03",
+                       "tollgate stats --by day,provider --csv > savings.csv"},
+          .run = print_ledger};
 }
 
 }  // namespace tollgate::cli

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "tools/cli/command.h"
+#include "tools/cli/audience.h"
 #include "tools/replay/generator.h"
 
 namespace tollgate::cli {
@@ -13,10 +13,23 @@ constexpr std::uint64_t most_requests = 4'000'000'000;
 constexpr std::uint64_t most_objects = 100'000'000;
 constexpr std::uint64_t most_hosts = 1'000'000;
 
+/// The paper's objects are of one size, and its requests 2.5 seconds apart.
+replay::Workload audience_workload(const Arguments& arguments) {
+  constexpr std::uint64_t size = 1000 * std::uint64_t{1024};
+  for (const char* name :
+       {"--objects", "--hosts", "--zipf", "--drift", "--one-time", "--scans", "--scan-length",
+        "--scan-sets", "--changes", "--repeats", "--sites", "--size-spread"}) {
+    for (const char* other : {"--users", "--public-objects"}) arguments.exclude(name, other);
+  }
+  return {
+      .median_size = size, .requests_per_second = 1 / 2.5, .audience = read_audience(arguments)};
+}
+
 replay::Workload read_workload(const Arguments& arguments) {
   using conf::parse_count;
   using conf::parse_number;
-  replay::Workload workload;
+  replay::Workload workload =
+      names_audience(arguments) ? audience_workload(arguments) : replay::Workload();
   arguments.read("--seed", workload.seed, parse_count, 0, std::numeric_limits<std::int64_t>::max());
   arguments.read("--requests", workload.requests, parse_count, 1, most_requests);
   arguments.read("--objects", workload.objects, parse_count, 1, most_objects);
@@ -33,6 +46,7 @@ replay::Workload read_workload(const Arguments& arguments) {
   arguments.read("--median-size", workload.median_size, conf::parse_size);
   arguments.read("--size-spread", workload.size_spread, parse_number, 0, 5);
   arguments.read("--rate", workload.requests_per_second, parse_number, 0.001, 1e6);
+  arguments.read("--daily", workload.daily, conf::parse_share);
   if (arguments.has("--one-time") && arguments.has("--scans") &&
       workload.one_time + workload.scans > 1) {
     throw conf::Error("--one-time and --scans add up to more than 1");
@@ -79,10 +93,16 @@ Command generate_command() {
             help("Sizes are log-normal",
                  conf::format_size(static_cast<double>(usual.median_size)))},
            {"--size-spread", "X", help("Standard deviation of the log of size", usual.size_spread)},
-           {"--rate", "X", help("Requests a second", usual.requests_per_second)}},
+           {"--rate", "X", help("Requests a second", usual.requests_per_second)},
+           {"--daily", "X", help("Share of that rate which follows a working day", usual.daily)},
+           {"--users", "N",
+            "Make the workload of 'plan hit-ratio', with this many private objects"},
+           {"--public-objects", "N", "The same, with this many public objects"},
+           {"--private-share", "X", "Its share of requests for private objects"}},
       .examples =
           {"tollgate trace generate --output sample.log",
-           "tollgate trace generate --seed 7 --requests 1000000 --scans 0.3 | gzip > scans.gz"},
+           "tollgate trace generate --seed 7 --requests 1000000 --scans 0.3 | gzip > scans.gz",
+           "tollgate trace generate --users 100 --public-objects 200 --private-share 0.5"},
       .run = generate};
 }
 

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include <fmt/format.h>
+
 namespace tollgate::cli {
 
 CacheSize CacheSize::parse(std::string_view text) {
@@ -33,14 +35,54 @@ TraceOptions::TraceOptions(const Arguments& arguments, bool usually_from_trace)
 replay::Trace TraceOptions::read(const std::vector<std::string>& files,
                                  replay::Progress& progress) const {
   replay::Trace trace = replay::read_trace(files, most_hosts, progress);
-  for (const std::string& warning : trace.warnings) warn(warning);
-  if (trace.first_unreadable) warn(replay::describe(*trace.first_unreadable));
+  warn_of(trace);
   return trace;
 }
 
 void TraceOptions::set_lifetimes(replay::Experiment& experiment) const {
   experiment.lifetime = lifetime.count();
   if (lifetimes_from_trace) experiment.expiries = experiment.trace.last_request_times();
+}
+
+std::string TraceOptions::title() const {
+  std::vector<std::string> names;
+  names.reserve(paths.size());
+  for (const std::filesystem::path path : paths) {
+    names.push_back(path == "-" ? "standard input" : path.filename().string());
+  }
+  return fmt::to_string(fmt::join(names, ", "));
+}
+
+PriceOptions::PriceOptions(const Arguments& arguments)
+    : rates(arguments.list("--rates", conf::parse_dollars)) {
+  arguments.exclude("--config", "--rates");
+}
+
+replay::Pricing PriceOptions::of(const replay::Trace& trace, const conf::Config& config) const {
+  std::vector<cost::SharedTariff> dealt;
+  dealt.reserve(rates.size());
+  for (const double rate : rates) {
+    dealt.push_back(std::make_shared<cost::Tariff>(cost::Tariff::flat(rate)));
+  }
+  replay::Pricing pricing;
+  std::map<std::pair<double, double>, cost::SharedTariff> logged;
+  for (std::size_t rank = 0; rank < trace.hosts.size(); ++rank) {
+    if (!dealt.empty()) {
+      pricing.add_host(dealt[rank % dealt.size()]);
+    } else if (const auto& rate = trace.logged_rates[rank]; rate && !config.file) {
+      cost::SharedTariff& tariff = logged[{rate->per_byte, rate->per_request}];
+      if (!tariff) tariff = std::make_shared<cost::Tariff>(cost::Tariff::flat(*rate));
+      pricing.add_host(tariff);
+    } else {
+      pricing.add_host(config.server.origins.tariff_for(trace.hosts[rank]));
+    }
+  }
+  return pricing;
+}
+
+void warn_of(const replay::Trace& trace) {
+  for (const std::string& warning : trace.warnings) warn(warning);
+  if (trace.first_unreadable) warn(replay::describe(*trace.first_unreadable));
 }
 
 void require_whole_objects(const replay::Trace& trace, std::string_view task) {

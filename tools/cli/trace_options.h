@@ -15,7 +15,7 @@ struct CacheSize {
   [[nodiscard]] std::uint64_t capacity(const replay::Trace& trace) const;
 };
 
-/// What `replay` and `train` share: TRACE, --top-domains and --lifetimes.
+/// What the commands that read traces share: TRACE, --top-domains and --lifetimes.
 struct TraceOptions {
   /// `usually_from_trace` applies if --lifetimes is not given.
   TraceOptions(const Arguments& arguments, bool usually_from_trace);
@@ -25,11 +25,27 @@ struct TraceOptions {
 
   void set_lifetimes(replay::Experiment& experiment) const;
 
+  /// The names of the files, for a report.
+  [[nodiscard]] std::string title() const;
+
   std::vector<std::string> paths;
   std::size_t most_hosts = replay::all_hosts;
   bool lifetimes_from_trace;
   std::chrono::duration<double> lifetime{replay::Experiment::default_lifetime};
 };
+
+/// --rates, or else the prices of --config, or else those that a JSON log gave, or else the
+/// defaults.
+struct PriceOptions {
+  explicit PriceOptions(const Arguments& arguments);
+
+  [[nodiscard]] replay::Pricing of(const replay::Trace& trace, const conf::Config& config) const;
+
+  std::vector<double> rates;
+};
+
+/// Prints what was wrong with its files.
+void warn_of(const replay::Trace& trace);
 
 /// Throws conf::Error if the trace has ranges, which `task` cannot use.
 void require_whole_objects(const replay::Trace& trace, std::string_view task);

@@ -49,12 +49,13 @@ Result cost_bound(const Experiment& experiment, std::uint64_t capacity) {
     if (room <= 0) break;
   }
 
-  Tally tally(experiment.pricing);
+  Tally tally(experiment);
   for (std::size_t index = 0; index < requests.size(); ++index) {
     tally.add(requests[index], served[index]);
   }
   Result result = tally.result("bound", capacity);
   result.hit_ratio = result.byte_hit_ratio = result.delay_saving_ratio = std::nullopt;
+  result.partitions.clear();
   return result;
 }
 

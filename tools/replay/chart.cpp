@@ -14,7 +14,7 @@ namespace tollgate::replay {
 
 namespace {
 
-constexpr double left = 48;
+constexpr double left = 64;
 constexpr double right = 490;
 constexpr double top = 12;
 constexpr double bottom = 290;
@@ -35,22 +35,34 @@ std::string stroke_of(std::string_view name, std::size_t index) {
 
 class Axes {
  public:
-  explicit Axes(const std::vector<Series>& all) {
-    double least = 1;
-    double most = 0;
+  Axes(const std::vector<Series>& all, const Unit& unit) : unit_(unit) {
+    std::set<double> figures;
     for (const Series& series : all) {
-      for (const auto& [size, ratio] : series.points) {
+      for (const auto& [size, figure] : series.points) {
         sizes_.insert(size);
-        least = std::min(least, ratio);
-        most = std::max(most, ratio);
+        figures.insert(figure * unit.scale);
       }
     }
-    for (const int step : {1, 2, 5, 10, 20}) {
-      step_ = step;
-      lowest_ = step * static_cast<int>(std::floor(100 * least / step));
-      highest_ = std::max(lowest_ + step, step * static_cast<int>(std::ceil(100 * most / step)));
-      if (highest_ - lowest_ <= most_grid_steps * step) break;
+    if (empty()) return;
+    const double least = *figures.begin();
+    const double most = *figures.rbegin();
+    const double span = std::max(most - least, std::abs(most) / 100);
+    const double decade =
+        span > 0 ? std::pow(10, std::floor(std::log10(span / most_grid_steps))) : 1;
+    for (const int multiple : {1, 2, 5, 10, 20}) {
+      step_ = multiple * decade;
+      lowest_ = static_cast<int>(std::floor(least / step_));
+      highest_ = std::max(lowest_ + 1, static_cast<int>(std::ceil(most / step_)));
+      if (highest_ - lowest_ <= most_grid_steps) break;
     }
+  }
+
+  [[nodiscard]] std::string label(double figure) const {
+    constexpr double thousand = 1000;
+    const double size = std::abs(figure * unit_.scale);
+    const bool large = size >= 10 * thousand;
+    return fmt::format("{}{}{:.4g}{}{}", figure < 0 ? "-" : "", unit_.before,
+                       large ? size / thousand : size, large ? "k" : "", unit_.after);
   }
 
   [[nodiscard]] bool empty() const { return sizes_.empty(); }
@@ -62,16 +74,18 @@ class Axes {
     return left + ((right - left) * share);
   }
 
-  [[nodiscard]] double y(double percent) const {
-    return bottom - ((bottom - top) * (percent - lowest_) / (highest_ - lowest_));
+  [[nodiscard]] double y(double figure) const {
+    return bottom -
+           ((bottom - top) * ((figure * unit_.scale / step_) - lowest_) / (highest_ - lowest_));
   }
 
   [[nodiscard]] std::string draw() const {
     std::string svg;
-    for (int percent = lowest_; percent <= highest_; percent += step_) {
+    for (int line = lowest_; line <= highest_; ++line) {
+      const double figure = line * step_ / unit_.scale;
       svg += fmt::format(R"(<path d="M{} {:.1f}H{}" stroke="#e1e4ea"/>)"
-                         R"(<text x="{}" y="{:.1f}" text-anchor="end">{}%</text>)",
-                         left, y(percent), right, left - 8, y(percent) + 4, percent);
+                         R"(<text x="{}" y="{:.1f}" text-anchor="end">{}</text>)",
+                         left, y(figure), right, left - 8, y(figure) + 4, label(figure));
     }
     double free_from = 0;
     for (const std::uint64_t size : sizes_) {
@@ -85,22 +99,23 @@ class Axes {
 
  private:
   std::set<std::uint64_t> sizes_;
-  /// In percent.
+  Unit unit_;
+  /// In steps.
   int lowest_ = 0;
   int highest_ = 0;
-  int step_ = 0;
+  double step_ = 0;
 };
 
 std::string draw_series(const Series& series, std::size_t index, const Axes& axes) {
   std::string corners;
   std::string dots;
-  for (const auto& [size, ratio] : series.points) {
+  for (const auto& [size, figure] : series.points) {
     const double x = axes.x(size);
-    const double y = axes.y(100 * ratio);
+    const double y = axes.y(figure);
     corners += fmt::format("{:.1f},{:.1f} ", x, y);
     dots += fmt::format(
-        R"(<circle cx="{:.1f}" cy="{:.1f}" r="2.5" fill="#fff"><title>{}: {:.1f}%</title></circle>)",
-        x, y, series.name, 100 * ratio);
+        R"(<circle cx="{:.1f}" cy="{:.1f}" r="2.5" fill="#fff"><title>{}: {}</title></circle>)", x,
+        y, series.name, axes.label(figure));
   }
   return fmt::format(R"(<g {}><title>{}</title><polyline fill="none" points="{}"/>{}</g>)",
                      stroke_of(series.name, index), series.name, corners, dots);
@@ -108,8 +123,8 @@ std::string draw_series(const Series& series, std::size_t index, const Axes& axe
 
 }  // namespace
 
-std::string draw_chart(std::string_view title, const std::vector<Series>& all) {
-  const Axes axes(all);
+std::string draw_chart(std::string_view title, const std::vector<Series>& all, const Unit& unit) {
+  const Axes axes(all, unit);
   if (axes.empty()) return {};
   std::string svg = axes.draw();
   for (std::size_t index = 0; index < all.size(); ++index) {

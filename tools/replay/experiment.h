@@ -40,10 +40,21 @@ struct Experiment {
   double lifetime = default_lifetime;
   /// If not empty, each request's expiry, in place of `lifetime`.
   std::vector<double> expiries;
+  policies::Partitions partitions;
+  /// If there are partitions, the index of each host's.
+  std::vector<std::uint8_t> partition_of_host;
 
   [[nodiscard]] double expiry(std::size_t index) const {
     return expiries.empty() ? trace.requests[index].time + lifetime : expiries[index];
   }
+};
+
+/// Shares of one partition's own requests.
+struct PartitionResult {
+  policies::Partition partition;
+  double hit_ratio = 0;
+  double byte_hit_ratio = 0;
+  double cost_saving_ratio = 0;
 };
 
 /// Shares of the whole trace, from 0 to 1. `bound` gives only the cost saving.
@@ -59,6 +70,7 @@ struct Result {
   double saved_usd = 0;
   /// By host rank: the dollars served from the cache, at the host's ranking price.
   std::vector<double> saved_by_host;
+  std::vector<PartitionResult> partitions;
 };
 
 }  // namespace tollgate::replay

@@ -6,11 +6,14 @@
 
 #include <fmt/format.h>
 
-#include "tools/replay/random.h"
+#include "policies/random.h"
 
 namespace tollgate::replay {
 
 namespace {
+
+using policies::Random;
+using policies::scramble;
 
 /// 2026-01-01, at midnight UTC.
 constexpr double first_second = 1'767'225'600;
@@ -18,6 +21,19 @@ constexpr double largest_size = 0x1p40;
 constexpr std::size_t piece_size = 64 * std::size_t{1024};
 constexpr std::uint64_t clients = 200;
 constexpr std::size_t furthest_repeat = 100'000;
+
+constexpr double morning_peak = 10;
+constexpr double afternoon_peak = 15;
+
+/// Two bell curves, with a mean of 1 over the day.
+double busyness(double hour) {
+  constexpr double width = 1.5;
+  const auto bell = [hour](double peak) {
+    return std::exp(-std::pow((hour - peak) / width, 2) / 2);
+  };
+  return (bell(morning_peak) + bell(afternoon_peak)) * 12 /
+         (width * std::sqrt(2 * std::numbers::pi));
+}
 
 /// Draws ranks from 0, with weights that fall as a power of the rank.
 class ZipfTable {
@@ -50,7 +66,32 @@ class Generator {
   }
 
   void write_line(fmt::memory_buffer& text) {
-    seconds_ += random_.exponential() / workload_.requests_per_second;
+    await_request();
+    workload_.audience ? write_audience_line(text) : write_web_line(text);
+  }
+
+ private:
+  /// Under a daily cycle, requests are drawn at the peak rate, and some are dropped.
+  void await_request() {
+    const double daily = workload_.daily;
+    const auto rate_at = [daily](double hour) { return 1 - daily + (daily * busyness(hour)); };
+    const double peak = daily == 0 ? 1 : 1.01 * rate_at(morning_peak);
+    do {
+      seconds_ += random_.exponential() / (peak * workload_.requests_per_second);
+    } while (daily > 0 && random_.uniform() * peak > rate_at(std::fmod(seconds_ / 3600, 24)));
+  }
+
+  void write_audience_line(fmt::memory_buffer& text) {
+    const cost::planning::Audience& audience = *workload_.audience;
+    const bool is_private = random_.uniform() < audience.private_share;
+    const std::uint64_t number =
+        random_.below(is_private ? audience.users : audience.public_objects);
+    write(text, latency(is_private ? 0 : 1, static_cast<double>(workload_.median_size)),
+          workload_.median_size,
+          fmt::format("{}.example/data/{}", is_private ? "private" : "public", number));
+  }
+
+  void write_web_line(fmt::memory_buffer& text) {
     const Object object = repeat_or_choose();
 
     // What is fixed about an object is drawn anew from its name, so that nothing need be kept.
@@ -64,15 +105,18 @@ class Generator {
                                        std::exp(workload_.size_spread * traits.normal()),
                                    1.0, largest_size);
     const auto bytes = static_cast<std::uint64_t>(size) + object.version;
-    const double milliseconds = latency(host, size);
-    fmt::format_to(std::back_inserter(text),
-                   "{:.3f} {:6.0f} 192.0.2.{} TCP_MISS/200 {} GET http://store-{}.example/{}/{} - "
-                   "HIER_DIRECT/- application/octet-stream\n",
-                   seconds_, milliseconds, random_.below(clients) + 1, bytes, host + 1, object.kind,
-                   object.number);
+    write(text, latency(host, size), bytes,
+          fmt::format("store-{}.example/{}/{}", host + 1, object.kind, object.number));
   }
 
- private:
+  void write(fmt::memory_buffer& text, double milliseconds, std::uint64_t bytes,
+             std::string_view name) {
+    fmt::format_to(std::back_inserter(text),
+                   "{:.3f} {:6.0f} 192.0.2.{} TCP_MISS/200 {} GET http://{} - "
+                   "HIER_DIRECT/- application/octet-stream\n",
+                   seconds_, milliseconds, random_.below(clients) + 1, bytes, name);
+  }
+
   struct Object {
     std::string_view kind = "data";
     std::uint64_t number = 0;

@@ -2,7 +2,10 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <string_view>
+
+#include "cost/planning/hit_ratio.h"
 
 namespace tollgate::replay {
 
@@ -34,6 +37,10 @@ struct Workload {
   /// The standard deviation of the logarithm of the size.
   double size_spread = 1.6;
   double requests_per_second = 1;
+  /// The share of that rate which follows a working day in UTC, with peaks at 10:00 and 15:00.
+  double daily = 0;
+  /// If set, the objects are those of Sithole et al., and are all of the median size.
+  std::optional<cost::planning::Audience> audience;
 };
 
 /// Writes the workload in Squid's native log format, in pieces of whole lines.

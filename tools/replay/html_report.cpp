@@ -8,41 +8,17 @@
 
 #include "conf/values.h"
 #include "tools/replay/chart.h"
+#include "tools/replay/html.h"
 #include "tools/replay/report.h"
 
 namespace tollgate::replay {
 
 namespace {
 
-constexpr std::size_t most_domains = 25;
+using html::row;
+using html::table;
 
-constexpr std::string_view head = R"(<!DOCTYPE html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>Tollgate replay</title>
-<style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2330; background: #fff;
-       max-width: 78rem; margin: 2rem auto; padding: 0 1rem }
-h1 { font-size: 1.5rem; overflow-wrap: anywhere }
-h2 { font-size: 1.15rem; margin-top: 2rem }
-p { white-space: pre-line }
-.charts { display: grid; gap: 1rem 2rem;
-          grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)) }
-figure { margin: 0 }
-figcaption { font-weight: 600 }
-svg text { font-size: 12px; fill: #556 }
-.legend span { display: inline-block; margin-right: 1rem }
-.wide { overflow-x: auto }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .4rem; text-align: right; white-space: nowrap;
-         border-bottom: 1px solid #e1e4ea }
-th:first-child { text-align: left; max-width: 18rem; overflow: hidden; text-overflow: ellipsis }
-tbody th { font-weight: 400 }
-summary { cursor: pointer; margin: .5rem 0 }
-</style>
-)";
+constexpr std::size_t most_domains = 25;
 
 struct Ratio {
   std::string_view name;
@@ -56,33 +32,8 @@ constexpr auto ratios = std::to_array<Ratio>({
     {"Requests served", [](const Result& result) { return result.hit_ratio; }},
 });
 
-std::string escape(std::string_view text) {
-  std::string escaped;
-  for (const char letter : text) {
-    if (std::string_view("&<>\"'").find(letter) != std::string_view::npos) {
-      escaped += fmt::format("&#{};", static_cast<int>(letter));
-    } else {
-      escaped += static_cast<unsigned char>(letter) < ' ' && letter != '\n' ? '?' : letter;
-    }
-  }
-  return escaped;
-}
-
 std::string size_name(std::uint64_t capacity) {
   return capacity == 0 ? "-" : conf::format_size(static_cast<double>(capacity));
-}
-
-std::string row(std::string_view name, const std::vector<std::string>& cells,
-                std::string_view tag = "td") {
-  std::string html = fmt::format("<tr><th>{}</th>", escape(name));
-  for (const std::string& cell : cells) html += fmt::format("<{0}>{1}</{0}>", tag, escape(cell));
-  return html + "</tr>\n";
-}
-
-std::string table(std::string_view header, std::string_view rows) {
-  return fmt::format(
-      "<div class=\"wide\"><table><thead>{}</thead><tbody>\n{}</tbody></table></div>\n", header,
-      rows);
 }
 
 /// One for each policy, in the order in which they ran.
@@ -97,9 +48,9 @@ std::vector<Series> series_of(const std::vector<Result>& results, const Ratio& r
 }
 
 std::string charts(const std::vector<Result>& results) {
-  std::string html = draw_legend(series_of(results, ratios.front())) + "<div class=\"charts\">\n";
-  for (const Ratio& ratio : ratios) html += draw_chart(ratio.name, series_of(results, ratio));
-  return html + "</div>\n";
+  std::string text = draw_legend(series_of(results, ratios.front())) + "<div class=\"charts\">\n";
+  for (const Ratio& ratio : ratios) text += draw_chart(ratio.name, series_of(results, ratio));
+  return text + "</div>\n";
 }
 
 std::string figures(const std::vector<Result>& results) {
@@ -112,6 +63,12 @@ std::string figures(const std::vector<Result>& results) {
     for (const Ratio& ratio : ratios) cells.push_back(format_percentage(ratio.of(result)));
     cells.push_back(format_dollars(result.saved_usd, result.bill_usd));
     rows += row(result.policy, cells);
+    for (const PartitionResult& part : result.partitions) {
+      rows += row(
+          fmt::format("{} in {}", result.policy, part.partition.name),
+          {cells.front(), format_percentage(part.cost_saving_ratio),
+           format_percentage(part.byte_hit_ratio), "-", format_percentage(part.hit_ratio), "-"});
+    }
   }
   return table(row("Policy", header, "th"), rows);
 }
@@ -152,7 +109,7 @@ std::string domains(const Experiment& experiment, const std::vector<Result>& res
   std::set<std::uint64_t> capacities;
   for (const Result& result : results) capacities.insert(result.capacity);
 
-  std::string html =
+  std::string text =
       "<p>What each domain costs with no cache, and what each policy saves of that. These are at "
       "the price by which objects are ranked, so they leave out monthly tiers.</p>\n";
   for (const std::uint64_t capacity : capacities) {
@@ -160,24 +117,23 @@ std::string domains(const Experiment& experiment, const std::vector<Result>& res
     for (const Result& result : results) {
       if (result.capacity == capacity) columns.push_back(&result);
     }
-    html += fmt::format("<details{}><summary>Cache size {}</summary>\n{}</details>\n",
+    text += fmt::format("<details{}><summary>Cache size {}</summary>\n{}</details>\n",
                         capacity == *capacities.rbegin() ? " open" : "", size_name(capacity),
                         domain_table(experiment.trace, costs, columns));
   }
-  return html;
+  return text;
 }
 
 }  // namespace
 
 std::string format_html(const Experiment& experiment, const std::vector<Result>& results,
                         std::string_view title) {
-  return fmt::format(
-      "{}<h1>Replay of {}</h1>\n<p>{}</p>\n<h2>Savings by cache size</h2>\n{}"
-      "<h2>Dollars by domain</h2>\n{}<h2>All figures</h2>\n{}</html>\n",
-      head, escape(title),
-      escape(format_summary(experiment.trace, results.front().bill_usd) +
-             format_notes(experiment, results)),
-      charts(results), domains(experiment, results), figures(results));
+  return html::page(fmt::format("Replay of {}", title),
+                    format_summary(experiment.trace, results.front().bill_usd) +
+                        format_notes(experiment, results),
+                    fmt::format("<h2>Savings by cache size</h2>\n{}<h2>Dollars by "
+                                "domain</h2>\n{}<h2>All figures</h2>\n{}",
+                                charts(results), domains(experiment, results), figures(results)));
 }
 
 }  // namespace tollgate::replay

@@ -53,7 +53,8 @@ std::optional<JsonLine> read_record(const Json& json) {
   if (json.contains("ranges") && !read_ranges(json["ranges"], record)) return {};
   const bool has_length = json.contains("length") && json["length"].is_number_unsigned();
   if (has_length || !record.ranges.empty()) {
-    record.version += has_length ? json["length"].get<std::uint64_t>() : record.ranges.back().end;
+    record.length = has_length ? json["length"].get<std::uint64_t>() : record.ranges.back().end;
+    record.version += record.length;
   }
   if (json.contains("usd_per_gb")) {
     const double price = json["usd_per_gb"];

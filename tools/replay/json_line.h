@@ -26,6 +26,7 @@ struct JsonLine {
   /// Differs when the object's validator or length does.
   std::uint64_t version = 0;
   std::vector<rules::ByteRange> ranges;
+  std::uint64_t length = 0;
   std::optional<cost::Rate> rate;
 };
 

@@ -57,7 +57,7 @@ Tally play(const Experiment& experiment, const Stage& stage, Progress& progress)
 
   const Trace& trace = experiment.trace;
   std::vector<Version> versions(trace.objects);
-  Tally tally(experiment.pricing);
+  Tally tally(experiment);
   for (std::size_t index = 0; index < trace.requests.size(); ++index) {
     const Request& request = trace.requests[index];
     Version& version = versions[request.object];
@@ -89,21 +89,31 @@ Result replay_live(const Experiment& experiment, const std::string& policy, std:
   net::ManualClock clock({});
   StandInOrigin origin({loopback}, &clock);
 
-  server::Options options{
-      .listen = {{.ip = loopback}},
-      .cache = {.memory = capacity, .policy = policy, .policy_options = experiment.policy_options}};
+  server::Options options{.listen = {{.ip = loopback}},
+                          .cache = {.memory = capacity,
+                                    .policy = policy,
+                                    .policy_options = experiment.policy_options,
+                                    .partitions = experiment.partitions}};
   const Pricing& pricing = experiment.pricing;
-  for (std::size_t account = 0; account < pricing.accounts.size(); ++account) {
-    options.origins.rules.push_back({.match = {fmt::format("*.{}.invalid", account)},
-                                     .tariff = pricing.accounts[account],
+  // There is a rule for each account in each partition.
+  const std::size_t accounts = pricing.accounts.size();
+  const bool divided = !experiment.partitions.empty();
+  for (std::size_t rule = 0; rule < accounts * (divided ? experiment.partitions.size() : 1);
+       ++rule) {
+    options.origins.rules.push_back({.match = {fmt::format("*.{}.invalid", rule)},
+                                     .tariff = pricing.accounts[rule % accounts],
                                      .connect_to = {{loopback.to_string(), origin.port()}}});
+    if (divided)
+      options.origins.rules.back().partition = experiment.partitions[rule / accounts].name;
   }
   const server::Server proxy(std::move(options), clock);
   LiveClient client({loopback.to_string(), proxy.addresses().front().port});
 
   Stage stage{.client = client, .origin = origin, .keeps_urls = true};
   for (std::size_t host = 0; host < pricing.account_of_host.size(); ++host) {
-    stage.authorities.push_back(fmt::format("{}.{}.invalid", host, pricing.account_of_host[host]));
+    const std::size_t rule = pricing.account_of_host[host] +
+                             (divided ? accounts * experiment.partition_of_host[host] : 0);
+    stage.authorities.push_back(fmt::format("{}.{}.invalid", host, rule));
   }
   stage.prepare = [&](std::size_t index) {
     const Request& request = experiment.trace.requests[index];

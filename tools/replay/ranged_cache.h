@@ -3,8 +3,8 @@
 #include <map>
 #include <vector>
 
-#include "policies/slots.h"
 #include "proxy/store/appraisal.h"
+#include "tools/replay/space.h"
 #include "tools/replay/trace.h"
 
 namespace tollgate::replay {
@@ -14,11 +14,13 @@ namespace tollgate::replay {
 class RangedCache {
  public:
   RangedCache(policies::Policy& policy, std::uint64_t capacity, std::uint32_t objects)
-      : policy_(policy), capacity_(capacity), objects_(objects) {}
+      : objects_(objects), space_(policy, capacity, [this](const Space::Resident& piece) {
+          objects_[piece.object].pieces.erase(piece.offset);
+        }) {}
 
-  /// Returns how many of the bytes were held.
-  std::uint64_t request(const Request& request, const Part& part,
-                        const store::Appraisal& appraisal);
+  /// Returns how many of the bytes were held. See `Use::weight`.
+  std::uint64_t request(const Request& request, const Part& part, const store::Appraisal& appraisal,
+                        float weight);
 
  private:
   using Pieces = std::map<std::uint64_t, policies::Slot>;
@@ -29,21 +31,10 @@ class RangedCache {
     Pieces pieces;
   };
 
-  struct Resident {
-    std::uint32_t object = 0;
-    std::uint64_t offset = 0;
-    std::uint64_t size = 0;
-  };
+  void store(const Space::Resident& piece, const policies::Use& use, bool may_evict);
 
-  void store(const Resident& piece, const policies::Use& use, bool may_evict);
-  void release(policies::Slot slot);
-
-  policies::Policy& policy_;
-  std::uint64_t capacity_;
-  std::uint64_t used_ = 0;
   std::vector<Object> objects_;
-  policies::SlotTable<Resident> residents_;
-  std::vector<policies::Slot> victims_;
+  Space space_;
 };
 
 }  // namespace tollgate::replay

@@ -8,7 +8,7 @@
 #include <nlohmann/json.hpp>
 
 #include "conf/values.h"
-#include "tools/replay/trace_reader.h"
+#include "tools/replay/log_scanner.h"
 
 namespace tollgate::replay {
 
@@ -20,10 +20,6 @@ std::string grouped(std::string digits) {
   for (auto at = std::min(digits.find('.'), digits.size()); at > 3; at -= 3)
     digits.insert(at - 3, ",");
   return digits;
-}
-
-std::string counted(std::uint64_t count, std::string_view noun) {
-  return fmt::format("{} {}{}", grouped(std::to_string(count)), noun, count == 1 ? "" : "s");
 }
 
 bool has_free_allowance(const cost::SharedTariff& tariff) {
@@ -39,6 +35,10 @@ Json or_null(std::optional<double> value) {
 
 }  // namespace
 
+std::string counted(std::uint64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", grouped(std::to_string(count)), noun, count == 1 ? "" : "s");
+}
+
 std::string format_percentage(std::optional<double> ratio) {
   return ratio ? fmt::format("{:.1f}%", *ratio * 100) : "-";
 }
@@ -46,7 +46,7 @@ std::string format_percentage(std::optional<double> ratio) {
 std::string format_dollars(double amount, double bill) {
   const int places =
       bill > 0 ? std::clamp(3 - static_cast<int>(std::floor(std::log10(bill))), 2, 8) : 2;
-  return '$' + grouped(fmt::format("{:.{}f}", amount, places));
+  return (amount < 0 ? "-$" : "$") + grouped(fmt::format("{:.{}f}", std::abs(amount), places));
 }
 
 std::string format_summary(const Trace& trace, double bill) {
@@ -91,6 +91,11 @@ std::string format_table(const Experiment& experiment, const std::vector<Result>
         row, starts_group ? size : "", result.policy, format_percentage(result.hit_ratio),
         format_percentage(result.byte_hit_ratio), format_percentage(result.delay_saving_ratio),
         format_percentage(result.cost_saving_ratio), format_dollars(result.saved_usd, bill));
+    for (const PartitionResult& part : result.partitions) {
+      text += fmt::format("{:<12} {:<8} {:>7} {:>7} {:>15}\n", "", part.partition.name,
+                          format_percentage(part.hit_ratio), format_percentage(part.byte_hit_ratio),
+                          format_percentage(part.cost_saving_ratio));
+    }
   }
   return text + format_notes(experiment, results);
 }
@@ -120,6 +125,13 @@ std::string format_json(const Experiment& experiment, const std::vector<Result>&
                     {"delay_saving_ratio", or_null(result.delay_saving_ratio)},
                     {"cost_saving_ratio", result.cost_saving_ratio},
                     {"saved_usd", result.saved_usd}});
+    for (const PartitionResult& part : result.partitions) {
+      rows.back()["partitions"].push_back({{"partition", part.partition.name},
+                                           {"share", part.partition.share},
+                                           {"hit_ratio", part.hit_ratio},
+                                           {"byte_hit_ratio", part.byte_hit_ratio},
+                                           {"cost_saving_ratio", part.cost_saving_ratio}});
+    }
   }
   const Json report = {{"trace", std::move(about)},
                        {"lifetimes_use_future_knowledge", !experiment.expiries.empty()},

@@ -7,6 +7,8 @@
 
 namespace tollgate::replay {
 
+/// Such as "1,200 requests".
+std::string counted(std::uint64_t count, std::string_view noun);
 std::string format_percentage(std::optional<double> ratio);
 /// Cents, or as many more places as show four digits of a small bill.
 std::string format_dollars(double amount, double bill);

@@ -3,8 +3,7 @@
 #include <limits>
 #include <utility>
 
-#include "policies/registry.h"
-#include "policies/slots.h"
+#include "policies/partitioned.h"
 #include "tools/replay/bound.h"
 #include "tools/replay/ranged_cache.h"
 #include "tools/replay/reuse.h"
@@ -16,58 +15,32 @@ namespace {
 
 using policies::Slot;
 
-class SimulatedCache {
+class WholeObjectCache {
  public:
-  SimulatedCache(policies::Policy& policy, std::uint64_t capacity, std::uint32_t objects)
-      : policy_(policy), capacity_(capacity), slot_of_(objects, absent) {}
+  WholeObjectCache(policies::Policy& policy, std::uint64_t capacity, std::uint32_t objects)
+      : slot_of_(objects, absent), space_(policy, capacity, [this](const Space::Resident& gone) {
+          slot_of_[gone.object] = absent;
+        }) {}
 
   /// Returns whether it was a hit.
   bool request(std::uint32_t object, const policies::Use& use) {
     if (const Slot slot = slot_of_[object]; slot != absent) {
-      if (residents_[slot].size == use.size) {
-        policy_.touch(slot, use);
+      if (space_[slot].size == use.size) {
+        space_.touch(slot, use);
         return true;
       }
-      policy_.erase(slot);
-      release(slot);
+      space_.erase(slot);
     }
-    if (use.size <= capacity_) store(object, use);
+    slot_of_[object] =
+        space_.store({.object = object, .size = use.size}, use, true).value_or(absent);
     return false;
   }
 
  private:
   static constexpr Slot absent = std::numeric_limits<Slot>::max();
 
-  struct Resident {
-    std::uint32_t object = 0;
-    std::uint64_t size = 0;
-  };
-
-  void store(std::uint32_t object, const policies::Use& use) {
-    const std::uint64_t shortfall = use.size - std::min(use.size, capacity_ - used_);
-    if (!policy_.admit(use, shortfall)) return;
-    if (shortfall > 0) {
-      victims_.clear();
-      policy_.evict(shortfall, use.time, victims_);
-      for (const Slot victim : victims_) release(victim);
-    }
-    slot_of_[object] = residents_.take({.object = object, .size = use.size});
-    used_ += use.size;
-    policy_.insert(slot_of_[object], use);
-  }
-
-  void release(Slot slot) {
-    const Resident resident = residents_.release(slot);
-    slot_of_[resident.object] = absent;
-    used_ -= resident.size;
-  }
-
-  policies::Policy& policy_;
-  std::uint64_t capacity_;
-  std::uint64_t used_ = 0;
   std::vector<Slot> slot_of_;
-  policies::SlotTable<Resident> residents_;
-  std::vector<Slot> victims_;
+  Space space_;
 };
 
 void add_held(Tally& tally, const Request& request, std::uint64_t held) {
@@ -82,60 +55,80 @@ void never_evict(const Trace& trace, Tally& tally) {
     add_held(tally, trace.requests[index], held[index]);
 }
 
-void follow_policy(const Experiment& experiment, policies::Policy& policy, std::uint64_t capacity,
-                   Tally& tally, Progress& progress) {
-  const Trace& trace = experiment.trace;
-  // A host's rank comes from the whole trace, so a policy is given the hash of its name.
-  std::vector<std::uint64_t> origins;
-  origins.reserve(trace.hosts.size());
-  for (const std::string& host : trace.hosts) origins.push_back(store::Appraisal::origin_of(host));
-
-  SimulatedCache cache(policy, capacity, trace.is_ranged() ? 0 : trace.objects);
-  RangedCache ranged_cache(policy, capacity, trace.is_ranged() ? trace.objects : 0);
-  for (std::size_t index = 0; index < trace.requests.size(); ++index) {
-    progress.count(index, trace.requests.size());
-    const Request& request = trace.requests[index];
-    const cost::Rate& rate = experiment.pricing.rate(request);
-    if (trace.is_ranged()) {
-      const store::Appraisal appraisal{.hash = request.object,
-                                       .origin = origins[request.host],
-                                       .rate = rate,
-                                       .latency = request.latency,
-                                       .expiry = experiment.expiry(index)};
-      add_held(tally, request, ranged_cache.request(request, trace.parts[index], appraisal));
-      continue;
-    }
-    const policies::Use use{
-        .key = request.object,
-        .origin = origins[request.host],
-        .size = request.size,
-        .price = rate.per_byte + (rate.per_request / static_cast<double>(request.size)),
-        .latency = request.latency,
-        .time = request.time,
-        .expiry = experiment.expiry(index)};
-    tally.add(request, cache.request(request.object, use) ? 1 : 0);
-  }
+void tally_policy(const Experiment& experiment, policies::Policy& policy, std::uint64_t capacity,
+                  Tally& tally, Progress& progress) {
+  const auto count = [&](std::size_t index, std::uint64_t held) {
+    add_held(tally, experiment.trace.requests[index], held);
+  };
+  follow_policy(experiment, policy, capacity, {}, count, progress);
 }
 
 }  // namespace
 
+void follow_policy(const Experiment& experiment, policies::Policy& policy, std::uint64_t capacity,
+                   std::span<const Weight> weights, const OnRequest& on_request,
+                   Progress& progress) {
+  const Trace& trace = experiment.trace;
+  // A host's rank comes from the whole trace, so a policy is given the hash of its name.
+  std::vector<std::pair<std::uint64_t, policies::PartitionId>> origins(trace.hosts.size());
+  for (std::size_t host = 0; host < origins.size(); ++host) {
+    origins[host].first = store::Appraisal::origin_of(trace.hosts[host]);
+    if (experiment.partitions.empty()) continue;
+    origins[host].second =
+        policies::id_of_partition(experiment.partitions[experiment.partition_of_host[host]].name);
+  }
+
+  WholeObjectCache cache(policy, capacity, trace.is_ranged() ? 0 : trace.objects);
+  RangedCache ranged_cache(policy, capacity, trace.is_ranged() ? trace.objects : 0);
+  for (std::size_t index = 0; index < trace.requests.size(); ++index) {
+    progress.count(index, trace.requests.size());
+    const float weight = weights.empty() ? 1 : weights[index].objects;
+    if (weight == 0) continue;
+    const Request& request = trace.requests[index];
+    const cost::Rate& rate = experiment.pricing.rate(request);
+    const auto [origin, partition] = origins[request.host];
+    if (trace.is_ranged()) {
+      const store::Appraisal appraisal{.hash = request.object,
+                                       .origin = origin,
+                                       .rate = rate,
+                                       .latency = request.latency,
+                                       .expiry = experiment.expiry(index),
+                                       .partition = partition};
+      on_request(index, ranged_cache.request(request, trace.parts[index], appraisal, weight));
+      continue;
+    }
+    const policies::Use use{
+        .key = request.object,
+        .origin = origin,
+        .size = request.size,
+        .price = rate.per_byte + (rate.per_request / static_cast<double>(request.size)),
+        .latency = request.latency,
+        .time = request.time,
+        .expiry = experiment.expiry(index),
+        .weight = weight,
+        .partition = partition};
+    on_request(index, cache.request(request.object, use) ? request.size : 0);
+  }
+}
+
 Result simulate(const Experiment& experiment, std::string_view policy, std::uint64_t capacity,
                 Progress& progress) {
   if (policy == "bound") return cost_bound(experiment, capacity);
-  Tally tally(experiment.pricing);
+  Tally tally(experiment);
   if (policy == "infinite") {
     never_evict(experiment.trace, tally);
   } else {
-    const auto chosen = policies::make_policy(policy, experiment.policy_options);
-    follow_policy(experiment, *chosen, capacity, tally, progress);
+    const auto chosen = policies::make_partitioned(policy, experiment.policy_options,
+                                                   experiment.partitions, capacity);
+    tally_policy(experiment, *chosen, capacity, tally, progress);
   }
   return tally.result(std::string(policy), capacity);
 }
 
 Result simulate(const Experiment& experiment, policies::Policy& policy, std::uint64_t capacity,
                 Progress& progress) {
-  Tally tally(experiment.pricing);
-  follow_policy(experiment, policy, capacity, tally, progress);
+  Tally tally(experiment);
+  tally_policy(experiment, policy, capacity, tally, progress);
   return tally.result({}, capacity);
 }
 

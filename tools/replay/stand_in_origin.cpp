@@ -4,9 +4,9 @@
 
 #include <fmt/core.h>
 
+#include "policies/random.h"
 #include "proxy/http/date.h"
 #include "proxy/rules/query.h"
-#include "tools/replay/random.h"
 
 namespace tollgate::replay {
 
@@ -24,7 +24,7 @@ constexpr std::string_view entity_tag = "W/\"replay\"";
 void fill_content(std::string_view path, std::uint64_t offset, std::span<char> bytes) {
   const std::uint64_t seed = rules::stable_hash(path);
   while (!bytes.empty()) {
-    const auto word = std::bit_cast<std::array<char, 8>>(scramble(seed + (offset / 8)));
+    const auto word = std::bit_cast<std::array<char, 8>>(policies::scramble(seed + (offset / 8)));
     const std::size_t count = std::min(bytes.size(), 8 - (offset % 8));
     if (count == word.size()) {
       std::memcpy(bytes.data(), word.data(), word.size());

@@ -18,14 +18,20 @@ void Pricing::add_host(const cost::SharedTariff& tariff) {
 void Tally::add(const Request& request, double bytes_served, double request_served) {
   if (request.time < month_begin_ || request.time >= month_end_) enter_month_of(request.time);
   const auto size = static_cast<double>(request.size);
-  for (Traffic* traffic : {&traffic_, &(*month_)[pricing_.account_of_host[request.host]]}) {
-    traffic->bytes.add(size, bytes_served);
-    traffic->requests.add(1, request_served);
-  }
-  latency_.add(request.latency, request_served);
   const cost::Rate& rate = pricing_.rate(request);
-  cost_.add(size * rate.per_byte, bytes_served);
-  cost_.add(rate.per_request, request_served);
+  const auto add_traffic = [&](Traffic& traffic) {
+    traffic.bytes.add(size, bytes_served);
+    traffic.requests.add(1, request_served);
+  };
+  const auto add_savings = [&](Savings& savings) {
+    add_traffic(savings.traffic);
+    savings.latency.add(request.latency, request_served);
+    savings.cost.add(size * rate.per_byte, bytes_served);
+    savings.cost.add(rate.per_request, request_served);
+  };
+  add_traffic((*month_)[pricing_.account_of_host[request.host]]);
+  add_savings(all_);
+  if (!partitions_.empty()) add_savings(partitions_[experiment_.partition_of_host[request.host]]);
   saved_by_host_[request.host] +=
       (size * rate.per_byte * bytes_served) + (rate.per_request * request_served);
 }
@@ -45,10 +51,10 @@ void Tally::enter_month_of(double time) {
 Result Tally::result(std::string policy, std::uint64_t capacity) const {
   Result result{.policy = std::move(policy),
                 .capacity = capacity,
-                .hit_ratio = traffic_.requests.ratio(),
-                .byte_hit_ratio = traffic_.bytes.ratio(),
-                .delay_saving_ratio = latency_.ratio(),
-                .cost_saving_ratio = cost_.ratio(),
+                .hit_ratio = all_.traffic.requests.ratio(),
+                .byte_hit_ratio = all_.traffic.bytes.ratio(),
+                .delay_saving_ratio = all_.latency.ratio(),
+                .cost_saving_ratio = all_.cost.ratio(),
                 .saved_by_host = saved_by_host_};
   for (const auto& [start, month] : months_) {
     for (std::size_t account = 0; account < month.size(); ++account) {
@@ -60,6 +66,11 @@ Result Tally::result(std::string policy, std::uint64_t capacity) const {
       result.bill_usd += without_cache;
       result.saved_usd += without_cache - with_cache;
     }
+  }
+  for (std::size_t at = 0; at < partitions_.size(); ++at) {
+    const auto& [traffic, latency, cost] = partitions_[at];
+    result.partitions.push_back({experiment_.partitions[at], traffic.requests.ratio(),
+                                 traffic.bytes.ratio(), cost.ratio()});
   }
   return result;
 }

@@ -10,8 +10,11 @@ namespace tollgate::replay {
 /// Adds up requests, and those of them that the cache served, into a Result.
 class Tally {
  public:
-  explicit Tally(const Pricing& pricing)
-      : pricing_(pricing), saved_by_host_(pricing.account_of_host.size()) {}
+  explicit Tally(const Experiment& experiment)
+      : experiment_(experiment),
+        pricing_(experiment.pricing),
+        partitions_(experiment.partitions.size()),
+        saved_by_host_(pricing_.account_of_host.size()) {}
 
   /// `served` is 1 for a hit, 0 for a miss, or a share between.
   void add(const Request& request, double served) { add(request, served, served); }
@@ -38,12 +41,18 @@ class Tally {
     Share requests;
   };
 
+  struct Savings {
+    Traffic traffic;
+    Share latency;
+    Share cost;
+  };
+
   void enter_month_of(double time);
 
+  const Experiment& experiment_;
   const Pricing& pricing_;
-  Traffic traffic_;
-  Share latency_;
-  Share cost_;
+  Savings all_;
+  std::vector<Savings> partitions_;
   std::vector<double> saved_by_host_;
   /// By the start of each calendar month, in UTC, and then by account.
   std::map<double, std::vector<Traffic>> months_;

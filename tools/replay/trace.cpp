@@ -12,7 +12,14 @@ namespace tollgate::replay {
 namespace {
 
 constexpr std::uint32_t unnumbered = std::numeric_limits<std::uint32_t>::max();
-constexpr std::uint64_t most_bytes = std::uint64_t{1} << 62;
+
+template <typename Item>
+void reorder(std::vector<Item>& items, const std::vector<std::uint32_t>& order) {
+  std::vector<Item> ordered;
+  ordered.reserve(order.size());
+  for (const std::uint32_t index : order) ordered.push_back(std::move(items[index]));
+  items = std::move(ordered);
+}
 
 void renumber_objects(Trace& trace) {
   std::vector<std::uint32_t> numbers(std::exchange(trace.objects, 0), unnumbered);
@@ -39,6 +46,7 @@ std::uint64_t sum_largest_sizes(const Trace& trace) {
       if (std::exchange(version, trace.version(index)) != trace.version(index)) read = 0;
       size = read += request.size - reused[index];
     }
+    if (trace.is_sample()) size = weighted(size, trace.weights[index].objects);
     largest[request.object] = std::max(largest[request.object], size);
   }
   std::uint64_t sum = 0;
@@ -50,36 +58,37 @@ std::uint64_t sum_largest_sizes(const Trace& trace) {
 
 void Trace::rank_hosts(std::size_t most_hosts) {
   std::vector<std::uint64_t> counts(hosts.size());
-  for (const Request& request : requests) ++counts[request.host];
+  if (!is_sample()) {
+    for (const Request& request : requests) ++counts[request.host];
+  }
+  for (std::size_t host = 0; host < volumes.size(); ++host)
+    counts[host] = static_cast<std::uint64_t>(volumes[host].requests);
   std::vector<std::uint32_t> order(hosts.size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::sort(order, [&](std::uint32_t left, std::uint32_t right) {
     return counts[left] != counts[right] ? counts[left] > counts[right]
                                          : hosts[left] < hosts[right];
   });
-  order.resize(std::min(order.size(), most_hosts));
+  const bool drops_some = order.size() > most_hosts;
+  for (; order.size() > most_hosts; order.pop_back()) skip(Skip::domain, counts[order.back()]);
 
   std::vector<std::uint32_t> ranks(hosts.size(), unnumbered);
-  std::vector<std::string> ranked;
-  std::vector<std::optional<cost::Rate>> rates;
+  for (std::uint32_t rank = 0; rank < order.size(); ++rank) ranks[order[rank]] = rank;
   logged_rates.resize(hosts.size());
-  for (const std::uint32_t host : order) {
-    ranks[host] = static_cast<std::uint32_t>(ranked.size());
-    ranked.push_back(std::move(hosts[host]));
-    rates.push_back(logged_rates[host]);
-  }
-  const bool drops_some = ranked.size() < hosts.size();
-  hosts = std::move(ranked);
-  logged_rates = std::move(rates);
+  reorder(hosts, order);
+  reorder(logged_rates, order);
+  if (is_sample()) reorder(volumes, order);
   for (Request& request : requests) request.host = ranks[request.host];
 
   if (drops_some) {
-    std::erase_if(parts, [this](const Part& part) {
-      return requests[&part - parts.data()].host == unnumbered;
-    });
-    skip(Skip::domain, std::erase_if(requests, [](const Request& request) {
-           return request.host == unnumbered;
-         }));
+    const auto drop_from = [this](auto& column) {
+      std::erase_if(column, [&](const auto& each) {
+        return requests[&each - column.data()].host == unnumbered;
+      });
+    };
+    drop_from(parts);
+    drop_from(weights);
+    drop_from(requests);
     renumber_objects(*this);
   }
   unique_bytes = sum_largest_sizes(*this);

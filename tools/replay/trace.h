@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <optional>
@@ -24,7 +25,28 @@ struct Request {
 struct Part {
   std::uint64_t offset = 0;
   std::uint64_t version = 0;
+
+  bool operator==(const Part&) const = default;
 };
+
+/// What a request of a sample stands for in the whole log.
+struct Weight {
+  /// For how many objects its object stands.
+  float objects = 1;
+  /// For how many times its bytes, and how many requests.
+  float bytes = 1;
+  float requests = 1;
+  /// Drawn at random for its object, to divide the sample by.
+  std::uint8_t lot = 0;
+};
+
+inline constexpr std::uint64_t most_bytes = std::uint64_t{1} << 62;
+
+inline std::uint64_t weighted(std::uint64_t bytes, float weight) {
+  if (weight == 1) return bytes;
+  return static_cast<std::uint64_t>(
+      std::min<double>(static_cast<double>(bytes) * weight, most_bytes));
+}
 
 /// Why a line is not a request of the replay.
 enum class Skip : std::uint8_t {
@@ -52,6 +74,10 @@ struct Trace {
   std::vector<Request> requests;
   /// One for each request if any came from a JSON log, and then it is these that tell of a change.
   std::vector<Part> parts;
+  /// One for each request, if they are only a sample.
+  std::vector<Weight> weights;
+  /// For a sample, all that each host had in the whole log.
+  std::vector<cost::Usage> volumes;
   /// By rank: the most requested first, ties by name.
   std::vector<std::string> hosts;
   /// For each host, the last price that a JSON log gave.
@@ -67,6 +93,8 @@ struct Trace {
   std::vector<std::string> warnings;
 
   [[nodiscard]] bool is_ranged() const { return !parts.empty(); }
+
+  [[nodiscard]] bool is_sample() const { return !volumes.empty(); }
 
   /// Differs between two requests for an object if it changed.
   [[nodiscard]] std::uint64_t version(std::size_t index) const {

@@ -108,6 +108,19 @@ function showCache({cache}) {
        tier("Disk", cache.disk_bytes, cache.disk_limit_bytes));
 }
 
+function showPartitions({partitions}) {
+  byId("partitions").hidden = partitions.length === 0;
+  const rows = partitions.map(each => [
+    [each.partition, note(`${percent(each.share)} guaranteed, ${bytes(each.guaranteed_bytes)}`)],
+    [bytes(each.bytes), each.bytes > each.guaranteed_bytes &&
+      note(`${bytes(each.bytes - each.guaranteed_bytes)} borrowed`)],
+    dollars(each.saved_usd), percent(each.byte_hit_ratio)]);
+  show(byId("partitions"),
+       element("div", {class: "heading"}, element("h2", {}, "Partitions"),
+               element("span", {class: "quiet"}, "Savings this month")),
+       table(["Partition", "Holds", "Saved", "Byte hits"], rows));
+}
+
 function describeEstimate(estimate, running) {
   if (estimate === running) return `As now: ${running.policy}, ${bytes(running.capacity_bytes)}`;
   if (estimate.size_factor === 1) return `Policy ${estimate.policy}`;
@@ -169,7 +182,7 @@ function showCluster({cluster}) {
 export function showPanels(report) {
   show(byId("identity"), `${report.version} · proxy on ${report.proxy}`);
   for (const panel of [showWelcome, showTotals, showAllowance, showCluster, showCauses,
-                       showDomains, showCache, showWhatIf]) {
+                       showDomains, showCache, showPartitions, showWhatIf]) {
     panel(report);
   }
 }

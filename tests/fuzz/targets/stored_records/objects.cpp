@@ -21,7 +21,7 @@ constexpr int most_parcels = 16;
 struct Node {
   net::ManualClock clock{now};
   store::Store store{{.memory = std::uint64_t{8} << 20, .policy = "lru"}, origins(), clock, 1};
-  store::Importer importer{store, [](std::string_view) { return cost::Rate{}; },
+  store::Importer importer{store, [](std::string_view) { return store::Standing{}; },
                            [](const Object&) { return true; }};
 
   static const rules::OriginTable& origins() {
