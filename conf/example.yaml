@@ -11,7 +11,7 @@ cache:
 default_price: 0.09
 
 providers:
-  # This much S3 traffic a month bypasses the proxy, so savings come off a higher tier.
+  # This much S3 traffic a month bypasses the proxy, so savings come off a cheaper tier.
   aws-s3: {baseline: 20TB}
 
 # The first match wins.
