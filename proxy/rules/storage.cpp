@@ -32,9 +32,10 @@ bool is_specific_to_request(int status) {
 }
 
 /// RFC 9111, 3.5, and a stricter rule of our own for cookies and tokens: a page made for one user
-/// often says nothing at all about caching.
+/// often says nothing at all about caching, or only `must-revalidate`. A lifetime that we guess
+/// never lets a response pass from one user to another.
 Credentials audience_of(const CacheControl& directives, bool has_lifetime) {
-  if (directives.is_public || directives.s_maxage || directives.must_revalidate) {
+  if (directives.is_public || directives.s_maxage || (directives.must_revalidate && has_lifetime)) {
     return Credentials::authorization;
   }
   return has_lifetime ? Credentials::informal : Credentials::none;

@@ -59,6 +59,8 @@ def test_freshness_ends_on_time(proxy, origin, headers, lifetime):
     (control("no-store"), 200, FRESH, "request-no-store"),
     (AUTHORIZED, 200, FRESH, "authorization"),
     ({"Cookie": "user=alice"}, 200, MODIFIED, "credentials"),
+    ({"Cookie": "user=alice"}, 200, {**MODIFIED, **control("must-revalidate")}, "credentials"),
+    (AUTHORIZED, 200, {**MODIFIED, **control("must-revalidate")}, "authorization"),
     ({"X-Auth-Token": "alice"}, 200, MODIFIED, "credentials"),
     ({}, 200, {**MODIFIED, "Set-Cookie": "user=alice"}, "credentials")])
 def test_what_may_not_be_stored(proxy, origin, sent, status, headers, reason):
