@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cerrno>
 #include <cstdint>
 #include <filesystem>
 #include <memory>
@@ -16,12 +17,16 @@ namespace tollgate::sql {
 class DatabaseError : public std::runtime_error {
  public:
   explicit DatabaseError(sqlite3* database)
-      : std::runtime_error(sqlite3_errmsg(database)), code_(sqlite3_errcode(database)) {}
+      : std::runtime_error(sqlite3_errmsg(database)), code_(sqlite3_errcode(database)) {
+    // A damaged record can claim to be so long that SQLite does not even ask for the memory.
+    if (code_ == SQLITE_NOMEM && errno != ENOMEM) code_ = SQLITE_CORRUPT;
+  }
 
   /// The file's content is at fault, and not the disk. Our statements are sound, so a plain error
   /// means that the schema is not.
   [[nodiscard]] bool is_damage() const {
-    return is_corruption() || code_ == SQLITE_ERROR || code_ == SQLITE_READONLY;
+    return is_corruption() || code_ == SQLITE_ERROR || code_ == SQLITE_READONLY ||
+           code_ == SQLITE_TOOBIG;
   }
 
   [[nodiscard]] bool is_corruption() const {
