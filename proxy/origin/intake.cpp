@@ -203,6 +203,8 @@ class Intake {
       publish(std::move(*object), is_range ? *span : body_span());
     } else {
       decline(outlook());
+      if (order_.miss == Reason::own_condition && head_.status == 304)
+        answer_.refusal = order_.miss;
     }
     const bool about_one_range = head_.status == 416 || (head_.status == 206 && !answer_.version);
     if (order_.purpose == Order::Purpose::first_range && about_one_range) give_up();

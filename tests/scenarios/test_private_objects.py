@@ -245,6 +245,12 @@ def test_a_clients_own_condition_is_left_alone(proxy, store, origin, condition):
     assert origin.requests[-1]["If-None-Match"] == condition.get("If-None-Match")
 
 
+def test_a_clients_own_condition_is_the_reason_when_it_is_met_too(proxy, store):
+    tag = proxy.fetch(URL, signed())["ETag"]
+    reply = proxy.fetch(URL, {**signed(), "If-None-Match": tag})
+    assert reply.status == 304 and reply["Cache-Status"].endswith("detail=own-condition")
+
+
 @pytest.mark.parametrize("kind, query, headers, reason", [
     ("s3", "?acl", {}, "store-operation"), ("s3", "?list-type=2&x=1", {}, "store-operation"),
     ("azure", "?comp=metadata", {}, "store-operation"), ("s3", "?novel=1", {}, "unknown-parameter"),
