@@ -83,9 +83,7 @@ void SocketStream::on_readable() {
     readable_.cancel();
     end_input(write_failure_);
   } else if (count <= largest_batched_read) {
-    hold({scratch.data(), static_cast<std::size_t>(count)});
-    pause();
-    resume();
+    deliver_later({scratch.data(), static_cast<std::size_t>(count)});
   } else {
     deliver({scratch.data(), static_cast<std::size_t>(count)});
   }

@@ -63,6 +63,11 @@ void Stream::deliver(std::string_view data) {
   }
 }
 
+void Stream::deliver_later(std::string_view data) {
+  hold(data);
+  redelivery_.trigger();
+}
+
 void Stream::offer_unread() {
   if (has_unread() && receiving()) {
     // Out of the member meanwhile, so that the handler does not see what it is taking as unread.

@@ -86,6 +86,8 @@ class Stream : public Actor {
 
   /// Keeps input for a later `offer_unread`.
   void hold(std::string_view data) { unread_.append(data); }
+  /// Delivers it when the loop has read the other sockets that are ready.
+  void deliver_later(std::string_view data);
   /// From now on `write` drops what it is given.
   void discard_output() { discarding_ = true; }
 
