@@ -60,9 +60,10 @@ void read_plan(const Setting& document, cluster::Scaling& scaling) {
   };
   const auto nodes_of = [&](Value plan) {
     const Setting nodes = member(plan, "nodes");
-    if (nodes.as(parse_count, 1, most_nodes) > scaling.max_nodes)
+    const std::size_t count = nodes.as(parse_count, 1, most_nodes);
+    if (count > scaling.max_nodes)
       nodes.fail("this is above scaling.max_nodes, which is 8 unless it is set");
-    return nodes.as(parse_count, 1, most_nodes);
+    return count;
   };
   const Setting catalogue = member(member(document, "assumptions"), "machines");
   if (catalogue.items().size() != 1)

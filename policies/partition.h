@@ -24,7 +24,7 @@ struct Partition {
   /// Of the cache, from 0 to 1.
   double share = 0;
 
-  [[nodiscard]] std::uint64_t guaranteed_bytes(std::uint64_t capacity) const {
+  [[nodiscard]] std::uint64_t bytes_of(std::uint64_t capacity) const {
     return static_cast<std::uint64_t>(share * static_cast<double>(capacity));
   }
 

@@ -1,6 +1,17 @@
+// Room comes from the first of these that can give it:
+//
+//  1. the partition that has borrowed most, as far as it stays at or above its share
+//  2. for a partition that is within its own share: a large loan that is part of one object, and
+//     then the default partition, which so bears the space that transfers and headroom take
+//  3. the partition that needs it
+//
+// A policy forgets a victim as it names it. One that would take a lender below its share is
+// reprieved: it stays a resident, and is the first to go when it may.
+
 #include "policies/partitioned.h"
 
 #include <span>
+#include <utility>
 
 #include "policies/registry.h"
 #include "policies/slots.h"
@@ -9,92 +20,84 @@ namespace tollgate::policies {
 
 namespace {
 
-/// A policy does not say what it will evict, so a partition lends only what it could lose and still
-/// have its share. A resident above this part of the cache is not allowed for, or one borrower's
-/// large object could never be taken back.
-constexpr std::uint64_t largest_margin_divisor = 10;
+constexpr std::size_t most_reprieved = 4;
+constexpr std::int64_t large_loan_divisor = 20;
 
-class Partitioned final : public Policy {
+/// One partition's residents. Its policy gets slots of its own, so that the policy's arrays are no
+/// longer than it needs. Victims are given by the slots of the whole cache.
+class Part {
  public:
-  Partitioned(std::string_view name, const Options& options, const Partitions& partitions,
-              std::uint64_t capacity)
-      : largest_margin_(static_cast<std::int64_t>(capacity / largest_margin_divisor)) {
-    for (const Partition& partition : partitions) {
-      parts_.push_back({.id = id_of_partition(partition.name),
-                        .share = static_cast<std::int64_t>(partition.guaranteed_bytes(capacity)),
-                        .policy = make_policy(name, options)});
-    }
+  Part(const Partition& partition, std::uint64_t capacity, std::unique_ptr<Policy> policy)
+      : id_(id_of_partition(partition.name)),
+        share_(static_cast<std::int64_t>(partition.bytes_of(capacity))),
+        policy_(std::move(policy)) {}
+
+  [[nodiscard]] PartitionId id() const { return id_; }
+  [[nodiscard]] Policy& policy() const { return *policy_; }
+  [[nodiscard]] std::int64_t held() const { return held_; }
+  /// Negative while it is under its share.
+  [[nodiscard]] std::int64_t loan() const { return held_ - share_; }
+
+  /// Returns the policy's slot, which the caller must tell it of.
+  Slot add(Slot slot, std::uint64_t size) {
+    held_ += static_cast<std::int64_t>(size);
+    return residents_.take({.slot = slot, .size = static_cast<std::int64_t>(size)});
   }
 
-  bool admit(const Use& use, std::uint64_t shortfall) override {
-    Part& own = part_named(use.partition);
-    const Need need = need_of(own, shortfall);
-    std::int64_t available = 0;
-    for (const Part& part : parts_) available += may_take(part, need);
-    if (available < need.bytes) return false;
-    // Its policy weighs a newcomer against its own residents, which stay if another gives way.
-    return own.policy->admit(use, choose_giver(need) == &own ? shortfall : 0);
+  [[nodiscard]] bool is_reprieved(Slot own) const {
+    return std::ranges::count(reprieved_, own) > 0;
   }
 
-  void insert(Slot slot, const Use& use) override {
-    Part& part = part_named(use.partition);
-    part.policy->insert(settle(part, slot, use.size), use);
+  /// Returns its size.
+  std::uint64_t erase(Slot own) {
+    if (std::erase(reprieved_, own) == 0) policy_->erase(own);
+    const std::int64_t size = residents_[own].size;
+    release(own);
+    return size;
   }
 
-  void restore(Slot slot, const Use& last_use, std::uint32_t requests) override {
-    Part& part = part_named(last_use.partition);
-    part.policy->restore(settle(part, slot, last_use.size), last_use, requests);
+  [[nodiscard]] bool can_repay() const {
+    const auto fits = [this](Slot own) { return residents_[own].size <= loan(); };
+    return loan() > 0 && (reprieved_.size() < std::min(most_reprieved, residents_.size()) ||
+                          std::ranges::any_of(reprieved_, fits));
   }
 
-  void touch(Slot slot, const Use& use) override {
-    parts_[places_[slot].part].policy->touch(places_[slot].slot, use);
+  /// Evicts about `bytes`, or less, and never goes below its share.
+  void repay(std::int64_t bytes, double now, std::vector<Slot>& victims) {
+    const std::int64_t goal = held_ - bytes;
+    const auto judge = [&](const std::vector<Slot>& candidates) {
+      for (const Slot own : candidates) {
+        if (held_ > goal && residents_[own].size <= loan()) {
+          victims.push_back(release(own));
+        } else {
+          reprieved_.push_back(own);
+        }
+      }
+    };
+    judge(std::exchange(reprieved_, {}));
+    if (held_ <= goal || !can_repay()) return;
+    std::vector<Slot> named;
+    policy_->evict(std::min(held_ - goal, loan()), now, named);
+    judge(named);
   }
 
-  void erase(Slot slot) override {
-    Part& part = parts_[places_[slot].part];
-    part.policy->erase(places_[slot].slot);
-    release(part, places_[slot].slot);
+  /// Evicts `bytes`, or all that it has, whatever its share.
+  void evict(std::int64_t bytes, double now, std::vector<Slot>& victims) {
+    const std::int64_t goal = held_ - bytes;
+    for (; held_ > goal && !reprieved_.empty(); reprieved_.erase(reprieved_.begin()))
+      victims.push_back(release(reprieved_.front()));
+    const std::size_t first = victims.size();
+    if (held_ > goal) policy_->evict(held_ - goal, now, victims);
+    release(std::span(victims).subspan(first));
   }
 
-  void evict(std::uint64_t bytes, double now, std::vector<Slot>& victims) override {
-    for (auto left = static_cast<std::int64_t>(bytes); left > 0;) {
-      Part& part = *std::ranges::max_element(
-          parts_, {}, [](const Part& each) { return std::pair(each.held > 0, each.surplus()); });
-      if (part.held == 0) return;
-      left -= take(part, part.surplus() > 0 ? std::min(left, part.surplus()) : left, now, victims);
-    }
+  void expire(double now, std::size_t most, std::vector<Slot>& victims) {
+    const std::size_t first = victims.size();
+    policy_->expire(now, most, victims);
+    release(std::span(victims).subspan(first));
   }
 
-  void evict_for(PartitionId partition, std::uint64_t bytes, double now,
-                 std::vector<Slot>& victims) override {
-    Need need = need_of(part_named(partition), bytes);
-    while (Part* giver = need.bytes > 0 ? choose_giver(need) : nullptr) {
-      const std::int64_t most = spare(*giver, need) > 0 ? spare(*giver, need) : need.bytes;
-      need.bytes -= take(*giver, std::min(need.bytes, most), now, victims);
-    }
-  }
-
-  void expire(double now, std::size_t most, std::vector<Slot>& victims) override {
-    for (Part& part : parts_) {
-      const std::size_t first = victims.size();
-      part.policy->expire(now, most, victims);
-      most -= victims.size() - first;
-      for (Slot& victim : std::span(victims).subspan(first)) victim = release(part, victim);
-    }
-  }
-
-  [[nodiscard]] std::uint64_t held_by(PartitionId partition) const override {
-    const auto part = std::ranges::find(parts_, partition, &Part::id);
-    return part == parts_.end() ? 0 : part->held;
-  }
-
-  [[nodiscard]] std::string learned() const override {
-    return std::ranges::max_element(parts_, {}, &Part::held)->policy->learned();
-  }
-
-  [[nodiscard]] std::size_t footprint() const override {
-    return parts_.front().policy->footprint() + sizeof(Place) + sizeof(Resident);
-  }
+  static constexpr std::size_t footprint() { return sizeof(Resident); }
 
  private:
   struct Resident {
@@ -102,89 +105,164 @@ class Partitioned final : public Policy {
     std::int64_t size = 0;
   };
 
-  struct Part {
-    PartitionId id;
-    std::int64_t share;
-    std::unique_ptr<Policy> policy;
-    /// The policy gets slots of its own, so that its arrays are no longer than it needs.
-    SlotTable<Resident> residents;
-    std::int64_t held = 0;
-    /// The size of the largest resident that it has had, up to `largest_margin_`.
-    std::int64_t margin = 1;
+  Slot release(Slot own) {
+    const Resident resident = residents_.release(own);
+    held_ -= resident.size;
+    return resident.slot;
+  }
 
-    [[nodiscard]] std::int64_t surplus() const { return held - share; }
-  };
+  void release(std::span<Slot> slots) {
+    for (Slot& slot : slots) slot = release(slot);
+  }
 
+  PartitionId id_;
+  std::int64_t share_;
+  std::unique_ptr<Policy> policy_;
+  SlotTable<Resident> residents_;
+  std::vector<Slot> reprieved_;
+  std::int64_t held_ = 0;
+};
+
+class Partitioned final : public Policy {
+ public:
+  Partitioned(std::string_view name, const Options& options, const Partitions& partitions,
+              std::uint64_t capacity)
+      : capacity_(static_cast<std::int64_t>(capacity)) {
+    parts_.reserve(partitions.size());
+    for (const Partition& partition : partitions)
+      parts_.emplace_back(partition, capacity, make_policy(name, options));
+  }
+
+  bool admit(const Use& use, std::uint64_t shortfall) override {
+    if (use.size + kept_from(use.partition) > static_cast<std::uint64_t>(capacity_)) return false;
+    Part& needy = parts_[index_of(use.partition)];
+    // Its policy weighs a newcomer against its own residents, which stay if another gives way.
+    const bool own_go =
+        shortfall > 0 && choose_giver(&needy, static_cast<std::int64_t>(shortfall)) == &needy;
+    return needy.policy().admit(use, own_go ? shortfall : 0);
+  }
+
+  void insert(Slot slot, const Use& use) override {
+    const auto [part, own] = place(slot, use);
+    parts_[part].policy().insert(own, use);
+  }
+
+  void restore(Slot slot, const Use& last_use, std::uint32_t requests) override {
+    const auto [part, own] = place(slot, last_use);
+    parts_[part].policy().restore(own, last_use, requests);
+  }
+
+  /// A resident that a reload did not reach moves to its new partition here.
+  void touch(Slot slot, const Use& use) override {
+    const auto [part, own] = places_[slot];
+    if (part == index_of(use.partition) && !parts_[part].is_reprieved(own)) {
+      parts_[part].policy().touch(own, use);
+      return;
+    }
+    Use again = use;
+    again.size = parts_[part].erase(own);
+    restore(slot, again, 2);
+  }
+
+  void erase(Slot slot) override { parts_[places_[slot].part].erase(places_[slot].slot); }
+
+  void evict(std::uint64_t bytes, double now, std::vector<Slot>& victims) override {
+    make_room(nullptr, static_cast<std::int64_t>(bytes), now, victims);
+  }
+
+  void evict_for(PartitionId partition, std::uint64_t bytes, double now,
+                 std::vector<Slot>& victims) override {
+    make_room(&parts_[index_of(partition)], static_cast<std::int64_t>(bytes), now, victims);
+  }
+
+  void expire(double now, std::size_t most, std::vector<Slot>& victims) override {
+    const std::size_t end = victims.size() + most;
+    for (Part& part : parts_) part.expire(now, end - victims.size(), victims);
+  }
+
+  [[nodiscard]] std::uint64_t held_by(PartitionId partition) const override {
+    const Part& part = parts_[index_of(partition)];
+    return part.id() == partition ? part.held() : 0;
+  }
+
+  [[nodiscard]] std::uint64_t kept_from(PartitionId partition) const override {
+    std::int64_t kept = 0;
+    for (const Part& part : parts_) {
+      if (&part != &parts_[index_of(partition)])
+        kept += part.held() - std::max<std::int64_t>(part.loan(), 0);
+    }
+    return kept;
+  }
+
+  [[nodiscard]] std::string learned() const override {
+    return std::ranges::max_element(parts_, {}, &Part::held)->policy().learned();
+  }
+
+  [[nodiscard]] std::size_t footprint() const override {
+    return parts_.front().policy().footprint() + sizeof(Place) + Part::footprint();
+  }
+
+ private:
   struct Place {
     std::uint32_t part = 0;
     Slot slot = 0;
   };
 
-  struct Need {
-    const Part* part;
-    std::int64_t bytes;
-    bool within_share;
-  };
-
-  static Need need_of(const Part& part, std::uint64_t bytes) {
-    const auto wanted = static_cast<std::int64_t>(bytes);
-    return {.part = &part, .bytes = wanted, .within_share = part.surplus() + wanted <= 0};
-  }
-
-  /// A request that began before a reload may name a partition that is gone.
-  Part& part_named(PartitionId id) {
+  /// A request that began before a reload may name a partition that is gone, and gets the default.
+  [[nodiscard]] std::uint32_t index_of(PartitionId id) const {
     const auto part = std::ranges::find(parts_, id, &Part::id);
-    return part == parts_.end() ? parts_.front() : *part;
+    return part == parts_.end() ? 0 : static_cast<std::uint32_t>(part - parts_.begin());
   }
 
-  /// What a partition could be asked to evict without falling below its share.
-  static std::int64_t spare(const Part& part, const Need& need) {
-    return part.surplus() + (&part == need.part ? need.bytes : 1 - part.margin);
+  Place place(Slot slot, const Use& use) {
+    const std::uint32_t part = index_of(use.partition);
+    return grow_to(places_, slot) = {.part = part, .slot = parts_[part].add(slot, use.size)};
   }
 
-  /// Transfers and headroom take space too. That comes out of the default partition's share.
-  [[nodiscard]] std::int64_t may_take(const Part& part, const Need& need) const {
-    if (&part == need.part || (need.within_share && &part == &parts_.front())) return part.held;
-    return std::clamp<std::int64_t>(spare(part, need), 0, part.held);
+  /// With no `needy` partition, the cache is shrinking, and any may have to give.
+  void make_room(Part* needy, std::int64_t bytes, double now, std::vector<Slot>& victims) {
+    while (Part* giver = bytes > 0 ? choose_giver(needy, bytes) : nullptr) {
+      const std::int64_t held = giver->held();
+      if (giver != needy && giver->can_repay()) {
+        giver->repay(bytes, now, victims);
+      } else {
+        giver->evict(giver->loan() > 0 ? std::min(bytes, giver->loan()) : bytes, now, victims);
+      }
+      bytes -= held - giver->held();
+    }
   }
 
-  /// The partition that has borrowed most. If none has: the default one, or else the needy one.
-  Part* choose_giver(const Need& need) {
-    Part& giver = *std::ranges::max_element(parts_, {}, [&](const Part& part) {
-      return std::pair(may_take(part, need) > 0, std::max<std::int64_t>(spare(part, need), 0));
-    });
-    return may_take(giver, need) > 0 ? &giver : nullptr;
+  /// Null if none can give.
+  Part* choose_giver(Part* needy, std::int64_t bytes) {
+    const std::int64_t wanted_loan = needy != nullptr ? needy->loan() + bytes : 0;
+    Part* itself = needy != nullptr && needy->held() > 0 ? needy : nullptr;
+    Part* borrower =
+        largest_loan([needy](const Part& part) { return &part != needy && part.can_repay(); });
+    if (borrower != nullptr && (itself == nullptr || borrower->loan() >= wanted_loan))
+      return borrower;
+
+    if (wanted_loan <= 0) {
+      if (Part* holder = largest_loan(
+              [this](const Part& part) { return part.loan() > capacity_ / large_loan_divisor; }))
+        return holder;
+      if (parts_.front().held() > 0) return &parts_.front();
+    }
+    return needy != nullptr ? itself
+                            : largest_loan([](const Part& part) { return part.held() > 0; });
   }
 
-  /// Returns the bytes freed.
-  std::int64_t take(Part& part, std::int64_t bytes, double now, std::vector<Slot>& victims) {
-    const std::size_t first = victims.size();
-    const std::int64_t held = part.held;
-    part.policy->evict(bytes, now, victims);
-    for (Slot& victim : std::span(victims).subspan(first)) victim = release(part, victim);
-    return held - part.held;
+  template <typename Predicate>
+  Part* largest_loan(Predicate qualifies) {
+    Part* largest = nullptr;
+    for (Part& part : parts_) {
+      if (qualifies(part) && (largest == nullptr || part.loan() > largest->loan())) largest = &part;
+    }
+    return largest;
   }
 
-  // Each takes the slot that one side knows, and returns the other's.
-
-  Slot settle(Part& part, Slot slot, std::uint64_t bytes) {
-    const auto size = static_cast<std::int64_t>(bytes);
-    part.held += size;
-    part.margin = std::max(part.margin, std::min(size, largest_margin_));
-    grow_to(places_, slot) = {.part = static_cast<std::uint32_t>(&part - parts_.data()),
-                              .slot = part.residents.take({.slot = slot, .size = size})};
-    return places_[slot].slot;
-  }
-
-  static Slot release(Part& part, Slot own_slot) {
-    const Resident resident = part.residents.release(own_slot);
-    part.held -= resident.size;
-    return resident.slot;
-  }
-
-  std::int64_t largest_margin_;
+  std::int64_t capacity_;
   std::vector<Part> parts_;
-  /// By the caller's slot.
+  /// By the slots of the whole cache.
   std::vector<Place> places_;
 };
 

@@ -113,6 +113,9 @@ class Policy {
   /// The sizes of a partition's residents together. In an undivided cache, 0.
   [[nodiscard]] virtual std::uint64_t held_by(PartitionId /*partition*/) const { return 0; }
 
+  /// How much of the cache a partition cannot have, since it is in use within others' shares.
+  [[nodiscard]] virtual std::uint64_t kept_from(PartitionId /*partition*/) const { return 0; }
+
   /// What it has learned, for `Options::learned` of a later run. Empty if it learns nothing.
   [[nodiscard]] virtual std::string learned() const { return {}; }
 

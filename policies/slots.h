@@ -36,6 +36,7 @@ class SlotTable {
   }
 
   Resident& operator[](Slot slot) { return residents_[slot]; }
+  const Resident& operator[](Slot slot) const { return residents_[slot]; }
   [[nodiscard]] std::size_t size() const { return residents_.size() - free_.size(); }
 
  private:

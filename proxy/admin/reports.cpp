@@ -93,8 +93,8 @@ std::string partition_gauges(const std::vector<store::PartitionUsage>& partition
   if (partitions.empty()) return text;
   add("tollgate_partition_bytes", "Space that a partition is using.",
       &store::PartitionUsage::bytes);
-  add("tollgate_partition_guaranteed_bytes", "A partition's share.",
-      &store::PartitionUsage::guaranteed_bytes);
+  add("tollgate_partition_share_bytes", "A partition's share.",
+      &store::PartitionUsage::share_bytes);
   return text;
 }
 
@@ -103,7 +103,7 @@ std::string partition_gauges(const std::vector<store::PartitionUsage>& partition
 nlohmann::ordered_json to_json(const store::PartitionUsage& usage) {
   return {{"partition", usage.partition.name},
           {"share", usage.partition.share},
-          {"guaranteed_bytes", usage.guaranteed_bytes},
+          {"share_bytes", usage.share_bytes},
           {"bytes", usage.bytes}};
 }
 

@@ -234,12 +234,16 @@ class Controller {
   /// A plan's nodes are asked for early enough to have joined when their hour begins.
   [[nodiscard]] std::size_t minimum() const {
     const Scaling& scaling = *options_.scaling;
-    const auto planned_at = [&scaling](net::Time time) {
-      const auto hours = std::chrono::floor<std::chrono::hours>(time).time_since_epoch().count();
-      return scaling.planned_nodes[hours % scaling.planned_nodes.size()];
+    const auto hour_of = [](net::Time time) {
+      return std::chrono::floor<std::chrono::hours>(time).time_since_epoch().count();
     };
     const net::Time now = clock_.now();
-    return std::max({scaling.min_nodes, planned_at(now), planned_at(now + scaling.timeout)});
+    const auto day = std::ssize(scaling.planned_nodes);
+    std::size_t most = scaling.min_nodes;
+    for (auto hour = hour_of(now);
+         hour <= std::min(hour_of(now + scaling.timeout), hour_of(now) + day); ++hour)
+      most = std::max(most, scaling.planned_nodes[hour % day]);
+    return most;
   }
 
   [[nodiscard]] std::size_t node_count() const {

@@ -78,9 +78,13 @@ Book::Book(const std::filesystem::path& file, Mode mode) : database_(open_book(f
   }
   sql::execute(database_.get(), "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL");
   if (version == format_version) return;
+  sql::Transaction transaction(database_.get());
+  // Another process may have done it meanwhile.
+  if (sql::format_version(database_.get()) != version) return;
   sql::execute(database_.get(),
-               fmt::format("BEGIN IMMEDIATE; {}; PRAGMA user_version = {}; COMMIT",
-                           version == 0 ? creating() : upgrading(), format_version));
+               fmt::format("{}; PRAGMA user_version = {}", version == 0 ? creating() : upgrading(),
+                           format_version));
+  transaction.commit();
 }
 
 void Book::add(const Lines& lines) {

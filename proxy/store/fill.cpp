@@ -61,12 +61,15 @@ Fill::Outcome Fill::publish(const rules::Query& query, Object object, ByteRange 
   version_ = std::move(version);
   mode_ = divisible ? Mode::divisible : Mode::whole;
   // What is larger than the cache would only evict all else, and then its own beginning.
-  may_evict_ = !divisible || holdings_->footprint_of_body(span.size()) <= holdings_->capacity();
-  admitted_ = divisible ? admits(next_piece()) : span.end == ByteRange::open_end || admits(span);
+  may_evict_ = !divisible || holdings_->footprint_of_body(span.size()) <=
+                                 holdings_->capacity_for(appraisal_.partition);
+  const bool is_sized = span.end != ByteRange::open_end;
+  const bool has_room = divisible || !is_sized || expects(span.size());
+  admitted_ = divisible ? admits(next_piece()) : has_room && (!is_sized || admits(span));
   if (!admitted_ && !divisible) {
     give_up_storing();
     end_wait(Ending::uncacheable);
-    return {.refusal = Reason::not_worth_it};
+    return {.refusal = has_room ? Reason::not_worth_it : Reason::no_room};
   }
   end_wait(Ending::done);
   if (admitted_) return {.version = version_};
@@ -77,6 +80,12 @@ bool Fill::admits(ByteRange bytes) const {
   // A second reader is a hit already, whatever the policy expects.
   const bool wanted = holdings_->admit(appraisal_, *version_.object, bytes, may_evict_);
   return wanted || (may_evict_ && feed_->follower_count() > 1);
+}
+
+bool Fill::expects(std::uint64_t bytes) {
+  std::optional<Charge> charge = holdings_->expect(appraisal_.partition, bytes);
+  if (charge && charge->bytes() > 0) expected_.push_back(std::move(*charge));
+  return charge.has_value();
 }
 
 void Fill::refresh(const rules::Query& query, std::uint64_t serial, Object object) {
@@ -149,8 +158,9 @@ SharedBlock Fill::stored_block(std::size_t wanted) {
   if (size >= most) return nullptr;
   const std::uint64_t in_piece = size % largest_piece;
   const std::uint64_t doubled = std::max({in_piece + wanted, 2 * size, smallest_open_ended_block});
-  return holdings_->allocate(std::min({doubled, largest_piece, in_piece + (most - size)}),
-                             appraisal_.partition);
+  const std::uint64_t capacity = std::min({doubled, largest_piece, in_piece + (most - size)});
+  return expects(capacity - in_piece) ? holdings_->allocate(capacity, appraisal_.partition)
+                                      : nullptr;
 }
 
 void Fill::resize_piece(SharedBlock block) {
@@ -224,6 +234,7 @@ void Fill::give_up_storing() {
 
 void Fill::leave_store() {
   version_ = {};
+  expected_.clear();
   if (holdings_ != nullptr) std::exchange(holdings_, nullptr)->withdraw(hash_, *feed_);
 }
 

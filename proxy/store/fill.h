@@ -75,6 +75,7 @@ class Fill {
   void open_piece(std::size_t wanted);
   [[nodiscard]] SharedBlock stored_block(std::size_t wanted);
   [[nodiscard]] bool admits(ByteRange bytes) const;
+  [[nodiscard]] bool expects(std::uint64_t bytes);
   [[nodiscard]] ByteRange next_piece() const;
   void resize_piece(SharedBlock block);
   void seal_piece();
@@ -92,6 +93,8 @@ class Fill {
   /// The piece being written, and its block.
   SharedPiece piece_;
   SharedBlock block_;
+  /// Of a whole body, against its partition.
+  std::vector<Charge> expected_;
   Mode mode_ = Mode::passing;
   /// Whether the current piece of a divisible body, or else the next, is to be stored.
   bool admitted_ = false;

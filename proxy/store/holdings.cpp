@@ -68,8 +68,8 @@ Holdings::Holdings(const Options& options, const rules::OriginTable& origins,
       disk_(open_disk(options, clock)),
       residents_(policies::make_partitioned(options.policy, options.policy_options,
                                             options.partitions, capacity_under(options)),
-                 lanes, disk_.get()),
-      partitions_(options.partitions) {
+                 lanes, disk_.get()) {
+  divide(options);
   if (!disk_) return;
   loading_ = true;
   disk_->start({.recover = [this, origins] { Recovery(*this, origins).run(); },
@@ -101,12 +101,7 @@ Usage Holdings::usage() {
     usage.damage = disk_->damage();
     usage.disk_failures = disk_->failures();
   }
-  for (const policies::Partition& partition : partitions_) {
-    usage.partitions.push_back(
-        {.partition = partition,
-         .guaranteed_bytes = partition.guaranteed_bytes(capacity()),
-         .bytes = residents_.held_by(policies::id_of_partition(partition.name))});
-  }
+  usage.partitions = partition_usage();
   return usage;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <condition_variable>
+#include <map>
 #include <mutex>
 #include <optional>
 #include <unordered_set>
@@ -37,6 +38,8 @@ class Holdings {
   [[nodiscard]] bool congested() const { return disk_ && disk_->congested(); }
   /// Of the tier that the policy governs.
   [[nodiscard]] std::uint64_t capacity() const { return disk_ ? disk_->limit() : memory_.limit(); }
+  /// As much of that as a partition could get.
+  std::uint64_t capacity_for(PartitionId partition);
   /// The share of that tier that a body of this length takes.
   [[nodiscard]] std::uint64_t footprint_of_body(std::uint64_t length) const;
   Usage usage();
@@ -64,6 +67,10 @@ class Holdings {
 
   /// How many bytes are stored without a gap from `offset` on, counting no further than `most`.
   std::uint64_t held_from(const Version& version, std::uint64_t offset, std::uint64_t most);
+
+  /// An indivisible body cannot be evicted while it arrives, and so could not be given back if it
+  /// were on loan. Fails if a partition's would come to more than its share.
+  std::optional<Charge> expect(PartitionId partition, std::uint64_t bytes);
 
   /// Sets a complete piece of an indivisible body aside until `commit` or `release`. Fails if there
   /// is no room.
@@ -142,6 +149,8 @@ class Holdings {
   void retire(Piece& piece);
   void revoke(Piece& piece);
   void mark_invalidation();
+  void divide(const Options& options);
+  [[nodiscard]] std::vector<PartitionUsage> partition_usage() const;
   SharedObject share(Object object, PartitionId partition = {});
   void set_head(Entry& entry, SharedObject object, const rules::Query& query);
   bool give_file(const Version& version, PartitionId partition, const SharedPiece& piece);
@@ -166,11 +175,14 @@ class Holdings {
   std::atomic<std::uint64_t> last_number_ = 0;
   std::atomic<std::uint64_t> recalled_bytes_ = 0;
   std::atomic<bool> loading_ = false;
+  std::atomic<bool> divided_ = false;
 
   std::mutex mutex_;
   std::condition_variable loaded_;
   Residents residents_;
   policies::Partitions partitions_;
+  /// For `expect`. None is ever removed, since its charges may outlive a reload.
+  std::map<PartitionId, Budget> arriving_;
   HotSet hot_;
   std::uint64_t objects_ = 0;
   /// What all heads take of the tier that the policy governs.

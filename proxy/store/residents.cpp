@@ -9,6 +9,8 @@ namespace {
 constexpr std::size_t hits_per_batch = 128;
 constexpr std::size_t expiries_per_call = 64;
 constexpr std::size_t most_hosts = 16'384;
+/// A flood of other hosts must not crowd out those whose partition has to be remembered.
+constexpr std::size_t spare_for_partitions = 16'384;
 constexpr std::uint64_t bytes_per_hand_over = 256 * std::uint64_t{1024};
 constexpr double milliseconds = 1000;
 
@@ -75,11 +77,15 @@ std::vector<Residents::Resident> Residents::evict(std::uint64_t bytes,
                                                   std::optional<PartitionId> needy, net::Time now) {
   apply_hits();
   std::vector<policies::Slot> slots;
-  for (policies::Policy* policy : {policy_.get(), former_policy_.get()}) {
-    if (policy == nullptr || !slots.empty()) break;
-    needy ? policy->evict_for(*needy, bytes, to_seconds(now), slots)
-          : policy->evict(bytes, to_seconds(now), slots);
-  }
+  const auto ask = [&](policies::Policy& policy) {
+    if (needy) {
+      policy.evict_for(*needy, bytes, to_seconds(now), slots);
+    } else {
+      policy.evict(bytes, to_seconds(now), slots);
+    }
+  };
+  ask(*policy_);
+  if (slots.empty() && former_policy_) ask(*former_policy_);
   return release(slots);
 }
 
@@ -123,9 +129,8 @@ Residents::Resident Residents::release(policies::Slot slot) {
 // Changing the policy
 
 void Residents::note_host(std::string_view name, const Standing& standing) {
-  // A flood of other hosts must not crowd out those whose partition has to be remembered.
-  if (hosts_.size() >= (standing.partition == policies::default_partition ? 1 : 2) * most_hosts)
-    return;
+  const bool named = standing.partition != policies::default_partition;
+  if (hosts_.size() >= most_hosts + (named ? spare_for_partitions : 0)) return;
   const auto [place, is_new] = hosts_.try_emplace(Appraisal::origin_of(name));
   if (is_new) place->second = {std::string(name), standing};
 }

@@ -74,6 +74,9 @@ class Residents {
 
   [[nodiscard]] std::uint64_t bytes() const { return bytes_; }
   [[nodiscard]] std::uint64_t held_by(PartitionId partition) const;
+  [[nodiscard]] std::uint64_t kept_from(PartitionId partition) const {
+    return policy_->kept_from(partition);
+  }
   [[nodiscard]] std::string learned() const { return policy_->learned(); }
 
   /// Remembers how a host's residents are priced and placed. The table has a bound.

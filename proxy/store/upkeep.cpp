@@ -48,7 +48,7 @@ void Holdings::reconfigure(const Options& options, const rules::OriginTable& ori
   }
   if (!same_policy || !same_settings || !same_shares || !same_standings) {
     lock.lock();
-    partitions_ = options.partitions;
+    divide(options);
     residents_.replace_policy(std::move(policy), std::move(hosts),
                               origins.prices.default_tariff()->rate());
     lock.unlock();

@@ -9,7 +9,7 @@ namespace tollgate::store {
 
 struct PartitionUsage {
   policies::Partition partition;
-  std::uint64_t guaranteed_bytes = 0;
+  std::uint64_t share_bytes = 0;
   std::uint64_t bytes = 0;
 };
 

@@ -200,4 +200,4 @@ def test_partitions_are_shown_if_there_are_any(proxy, page, settings):
     proxy.reload(**settings)
     fetch(proxy, "http://dear.example/a", times=2)
     page.await_text("#partitions", "borrowed $4.00 100%")
-    assert "dear 1% guaranteed, 655 KiB" in page.text("#partitions") and page.errors() == []
+    assert "dear share 1%, 655 KiB" in page.text("#partitions") and page.errors() == []

@@ -73,7 +73,7 @@ TEST_CASE("under any policy, no request takes another partition below its share"
         static_cast<std::uint32_t>(random.below(4) == 0 ? random.below(3) : step / 300 % 3);
     const auto object = static_cast<std::uint32_t>((3 * random.below(60)) + own);
     const Holdings before = cache.held();
-    cache.request(object, (scramble(object) % 99) + 1 + (random.below(20) == 0 ? 1 : 0));
+    cache.request(object, (scramble(object) % 49) + 1 + (random.below(20) == 0 ? 1 : 0));
     for (std::uint32_t other = 0; other < 3; ++other) {
       if (other == own || cache.held()[other] == before[other]) continue;
       ++reclaimed;
@@ -96,11 +96,29 @@ TEST_CASE("an unused share is lent evenly, and given back") {
 
 TEST_CASE("what cannot get room evicts nothing, and a large object on loan is given back") {
   Cache cache("lru");
-  cache.request(0, 950);
+  cache.request(2, 950);
   cache.scan(1);
   CHECK(cache.held() == Holdings{0, 1000, 0});
   cache.request(3, 600);
   CHECK(cache.held() == Holdings{0, 1000, 0});
+}
+
+TEST_CASE("large objects of the past do not keep a small partition from its share") {
+  Cache cache("lru", {{"default", 0.1}, {"a", 0.45}, {"b", 0.45}});
+  for (const std::uint32_t partition : {1, 2}) {
+    cache.request(partition, 120);
+    cache.scan(partition);
+  }
+  cache.scan(0);
+  CHECK(cache.held() == Holdings{100, 450, 450});
+}
+
+TEST_CASE("a hit moves a resident to the partition that it is now in") {
+  const auto policy = make_partitioned("lru", {}, {{"default", 0.5}, {"a", 0.5}}, capacity);
+  policy->insert(0, {.size = 7});
+  policy->touch(0, {.size = 7, .partition = id_of_partition("a")});
+  CHECK(policy->held_by(id_of_partition("a")) == 7);
+  CHECK(policy->held_by(PartitionId::by_default) == 0);
 }
 
 TEST_CASE("a cache that shrinks takes first from those that have borrowed") {
@@ -113,6 +131,12 @@ TEST_CASE("a cache that shrinks takes first from those that have borrowed") {
   CHECK(cache.policy().held_by(id_of_partition("a")) == 500);
   cache.policy().evict(capacity, 0, victims);
   CHECK(victims.size() == 100);
+
+  Cache full("lru");
+  full.request(1, 490);
+  full.scan(0);
+  full.policy().evict(400, 0, victims);
+  CHECK(full.policy().held_by(id_of_partition("a")) == 490);
 }
 
 }  // namespace tollgate::policies

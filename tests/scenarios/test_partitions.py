@@ -5,6 +5,7 @@ import pytest
 
 from support.bucket import MIB, read
 from support.programs import tollgate
+from support.wire import content, response
 
 KIB = 1024
 SIZE, OBJECT = 4 * MIB, 48 * KIB
@@ -66,7 +67,7 @@ def test_a_scan_takes_back_what_was_borrowed_and_nothing_of_a_share(start, put, 
     for url in scan:
         hits(proxy, [url])
         assert held(proxy)["kept"] >= SIZE / 2
-    assert held(proxy)["kept"] < SIZE / 2 + 3 * OBJECT
+    assert held(proxy)["kept"] < SIZE / 2 + 2 * OBJECT
 
 
 def test_a_share_is_there_for_its_owner_after_a_scan_has_borrowed_it(start, put, hits):
@@ -76,6 +77,30 @@ def test_a_share_is_there_for_its_owner_after_a_scan_has_borrowed_it(start, put,
     hits(proxy, kept)
     hits(proxy, put("scan", 60) + put("other", 60))
     assert hits(proxy, kept) == len(kept) and held(proxy)["scan"] >= SIZE / 4
+
+
+def test_a_large_object_stays_while_small_ones_can_repay_the_loan(start, put, hits):
+    proxy, large = start({"kept": "50%"}), put("kept", 1, 1800 * KIB, "weak")
+    hits(proxy, large + put("kept", 15) + put("scan", 100))
+    assert held(proxy)["kept"] >= SIZE / 2 and hits(proxy, large) == 1
+
+
+def test_transfers_under_way_cannot_borrow_what_they_could_not_give_back(start_proxy, origin):
+    proxy = start_proxy(cache={"disk": 0, "memory": SIZE, "partitions": {"kept": "25%"}},
+                        origins=[{"match": "kept.example", "partition": "kept",
+                                  "connect_to": origin.authority}])
+    verdicts = []
+    for number in range(3):
+        client = proxy.send(f"http://kept.example/{number}")
+        origin.next_request().send(response(content(400 * KIB), {"Cache-Control": "max-age=60"})[:-1])
+        verdicts.append("no-room" in client.read_head()["Cache-Status"])
+    assert verdicts == [False, False, True]
+
+
+def test_an_object_larger_than_a_partition_could_get_evicts_nothing(start, put, hits):
+    proxy, small = start({"kept": "70%"}), put("other", 10)
+    hits(proxy, put("kept", 60) + small + put("other", 1, 2 * MIB))
+    assert hits(proxy, small) == len(small)
 
 
 def test_a_partition_with_no_share_only_borrows(start, put, hits):
@@ -116,7 +141,7 @@ def test_the_ledger_the_dashboard_and_the_metrics_know_partitions(start, put, hi
     proxy = start({"kept": "25%"})
     hits(proxy, 3 * put("kept", 1, MIB) + put("other", 1, MIB))
     shown = json.loads(proxy.admin("/api/dashboard").body)["partitions"]
-    assert [(each["partition"], each["guaranteed_bytes"], each["hits"]) for each in shown] == [
+    assert [(each["partition"], each["share_bytes"], each["hits"]) for each in shown] == [
         ("default", 3 * MIB, 0), ("kept", MIB, 2)]
     rows = json.loads(tollgate("stats", "-c", proxy.config, "--by", "partition", "--json").stdout)
     assert {row["partition"]: (row["spent_usd"], row["saved_usd"]) for row in rows["rows"]} == {

@@ -42,7 +42,7 @@ std::uint64_t RangedCache::request(const Request& request, const Part& part,
       const std::uint64_t size =
           std::min(gap.end - offset, largest_piece - (offset % largest_piece));
       store({.object = request.object, .offset = offset, .size = size}, use_of(offset, size, size),
-            gap.size() <= space_.capacity());
+            gap.size() <= space_.capacity_for(appraisal.partition));
       offset += size;
     }
   }

@@ -29,7 +29,9 @@ class Space {
   void erase(policies::Slot slot);
 
   const Resident& operator[](policies::Slot slot) { return residents_[slot]; }
-  [[nodiscard]] std::uint64_t capacity() const { return capacity_; }
+  [[nodiscard]] std::uint64_t capacity_for(policies::PartitionId partition) const {
+    return capacity_ - policy_.kept_from(partition);
+  }
 
  private:
   void release(policies::Slot slot);

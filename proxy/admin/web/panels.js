@@ -111,9 +111,9 @@ function showCache({cache}) {
 function showPartitions({partitions}) {
   byId("partitions").hidden = partitions.length === 0;
   const rows = partitions.map(each => [
-    [each.partition, note(`${percent(each.share)} guaranteed, ${bytes(each.guaranteed_bytes)}`)],
-    [bytes(each.bytes), each.bytes > each.guaranteed_bytes &&
-      note(`${bytes(each.bytes - each.guaranteed_bytes)} borrowed`)],
+    [each.partition, note(`share ${percent(each.share)}, ${bytes(each.share_bytes)}`)],
+    [bytes(each.bytes), each.bytes > each.share_bytes &&
+      note(`${bytes(each.bytes - each.share_bytes)} borrowed`)],
     dollars(each.saved_usd), percent(each.byte_hit_ratio)]);
   show(byId("partitions"),
        element("div", {class: "heading"}, element("h2", {}, "Partitions"),
@@ -149,7 +149,8 @@ function showWhatIf({what_if: whatIf}) {
   const sample = whatIf.sample_rate < 1 ? `a sample of ${percent(whatIf.sample_rate)} of` : "all";
   show(byId("what-if"), foldedTable(["Set-up", "Would save", "Change"], rows, estimatesAtFirst),
        quiet(`Simulated on ${sample} objects, over ${count(whatIf.requests, "request")} since the `,
-             "last start or resize. Compare the rows with each other, not with the totals."));
+             "last start, resize or change of policy. Compare the rows with each other, not ",
+             "with the totals."));
 }
 
 function clusterDetails({node: self, controller, nodes, today, month}) {
