@@ -29,6 +29,12 @@ struct Tier {
 struct Usage {
   double bytes = 0;
   double requests = 0;
+
+  Usage& operator+=(const Usage& more) {
+    bytes += more.bytes;
+    requests += more.requests;
+    return *this;
+  }
 };
 
 /// The terms of one account with one provider.

@@ -62,13 +62,15 @@ Performance predict(const Demand& demand, std::span<const Group> groups) {
   const double each = 1 / static_cast<double>(nodes);
 
   Journey journey = follow(demand.routing, nodes, 0);
+  // The paper's means are over nodes. Under a skew, idle nodes would then hide one that is swamped.
   const auto mean = [&](auto figure) {
     double sum = 0;
     for (const Group& group : groups) {
-      const double arrivals = demand.rate * (each + (group.popularity * journey.messages));
-      sum += static_cast<double>(group.nodes) * figure(arrivals / group.capacity, group);
+      const double visits = each + (group.popularity * journey.messages);
+      sum += static_cast<double>(group.nodes) * visits *
+             figure(demand.rate * visits / group.capacity, group);
     }
-    return sum * each;
+    return sum / (1 + journey.messages);
   };
 
   // A request that is refused goes no further, which lightens the load that made it be refused.

@@ -44,7 +44,7 @@ std::vector<Group> group_nodes(std::size_t nodes, double skew);
 struct Performance {
   double availability = 0;
   double delay = 0;
-  // Means over the nodes.
+  // Means over the nodes, each weighed by the requests that reach it.
   double rejection = 0;
   double utilisation = 0;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <numeric>
 
 #include <fmt/core.h>
 
@@ -14,6 +15,7 @@ namespace tollgate::cost::planning {
 namespace {
 
 constexpr int usual_halvings = 10;
+constexpr int gaps_tried = 6;
 constexpr int refinements = 3;
 constexpr double close_enough = 1.03;
 
@@ -25,16 +27,7 @@ class Sizer {
   SizePlan run() {
     check_targets();
     try_size(0);
-    // Where storage is dear, the best size may be very small.
-    bool gaining = true;
-    for (int halvings = 1;
-         (question_.largest >> halvings) > 0 && (halvings <= usual_halvings || gaining);
-         ++halvings) {
-      const std::uint64_t size = question_.largest >> halvings;
-      gaining =
-          try_size(size).net_usd() > try_size(question_.largest >> (halvings - 1)).net_usd() &&
-          try_size(size).effect.saved_usd > 0;
-    }
+    try_halves();
     std::map<std::uint64_t, SizedCache> shown = tried_;
 
     SizePlan plan;
@@ -57,6 +50,31 @@ class Sizer {
           .storage_usd = static_cast<double>(size) / gigabyte * question_.usd_per_gigabyte_month};
     }
     return tried_[size];
+  }
+
+  /// Where storage is dear the best size may be very small, so it goes on while halving pays.
+  void try_halves() {
+    for (int halvings = 1; (question_.largest >> halvings) > 0; ++halvings) {
+      const SizedCache& larger = try_size(question_.largest >> (halvings - 1));
+      const SizedCache& half = try_size(question_.largest >> halvings);
+      const bool pays = half.net_usd() > larger.net_usd() && half.effect.saved_usd > 0;
+      if (halvings >= usual_halvings && !pays) return;
+    }
+  }
+
+  /// Savings can leap, as when a loop comes to fit. A gap's best case is that the leap is at its
+  /// start.
+  void try_likeliest_gap() {
+    double most = best_so_far().net_usd();
+    std::uint64_t likeliest = 0;
+    for (auto upper = std::next(tried_.begin()); upper != tried_.end(); ++upper) {
+      const SizedCache& lower = std::prev(upper)->second;
+      const double at_best = upper->second.effect.saved_usd - lower.storage_usd;
+      if (at_best <= most) continue;
+      most = at_best;
+      likeliest = std::midpoint(lower.size, upper->first);
+    }
+    try_size(likeliest);
   }
 
   [[nodiscard]] bool hits_enough(const Effect& effect) const {
@@ -106,6 +124,7 @@ class Sizer {
   }
 
   SizedCache most_profitable() {
+    for (int turn = 0; turn < gaps_tried; ++turn) try_likeliest_gap();
     double step = 2;
     for (int turn = 0; turn < refinements; ++turn) {
       step = std::sqrt(step);

@@ -96,11 +96,11 @@ def test_the_minimum_is_kept_without_load_and_restored_after_a_death(cluster):
 
 
 def test_a_plan_sets_the_minimum_hour_by_hour(cluster, tmp_path):
-    times = [START, *range(START + 3600, START + 7200, 36), START + 3 * 3600]
+    times = [START, *range(START + 3600, START + 7200, 36), START + 3 * 3600 - 1]
     log = "".join(line("http://a.example/", 1, time) for time in times).encode()
     plan = tollgate("plan", "nodes", "-", "--scale", 3600, "--machines", "a:100:1", "--json",
                     stdin=log).stdout
-    assert [hour["nodes"] for hour in json.loads(plan)["hours"]][:3] == [1, 2, 1]
+    assert [hour["nodes"] for hour in json.loads(plan)["hours"]] == [1, 2, 1]
     (tmp_path / "plan.json").write_text(plan)
     cluster.scale(plan=str(tmp_path / "plan.json"), timeout="5m")
     cluster.real_time = False

@@ -43,14 +43,14 @@ def test_an_impossible_target_is_named(arguments, named, unnamed):
 def test_rates_come_from_each_hours_busiest_day_and_from_every_line():
     noon, day = START, 86_400
     times = [noon, *(noon + 3600 + second for second in range(36)),
-             *(noon + day + 3600 + second for second in range(72)), noon + 2 * day]
+             *(noon + day + 3600 + second for second in range(72)), noon + 2 * day + 3000]
     log = "".join(line("http://a.example/", 0, time, "TCP_DENIED/403") for time in times[::-1])
     answer = plan("-", "--scale", 100_000, *MACHINES, stdin=log.encode())
     hours = {each["hour"]: each for each in answer["hours"]}
-    assert len(hours) == 24 and answer["rate"] == hours[13]["rate"] == pytest.approx(2000)
-    assert hours[3]["machines"] == [{"name": "small", "count": 1}]
+    assert list(hours) == [12, 13] and answer["rate"] == hours[13]["rate"] == pytest.approx(2000)
+    assert hours[12]["machines"] == [{"name": "small", "count": 1}]
     assert answer["mean_usd_per_hour"] == pytest.approx(
-        sum(each["usd_per_hour"] for each in hours.values()) / 24)
+        sum(each["usd_per_hour"] for each in hours.values()) / 2)
 
 
 def test_a_daily_load_against_provisioning_by_utilisation(tmp_path):
@@ -65,11 +65,21 @@ def test_a_daily_load_against_provisioning_by_utilisation(tmp_path):
     assert "23:00" in text and "A utilisation of 60-70% costs" in text and "Assumptions" in text
 
 
+def test_idle_nodes_do_not_hide_one_that_is_swamped():
+    error = tollgate("plan", "nodes", "--rate", 5000, "--skew", 2, *MACHINES, status=1).stderr
+    assert "availability is" in error
+
+
+def test_a_comparison_that_is_out_of_reach_leaves_the_plan():
+    done = tollgate("plan", "nodes", "--rate", 500_000, *MACHINES, "--compare", "60-70")
+    assert "x large" in done.stdout and "utilisation of 70%" in done.stderr
+
+
 def test_a_short_or_damaged_log_is_warned_of():
     log = (line("http://a.example/", 1) + "junk\n").encode()
     said = tollgate("plan", "nodes", "-", *MACHINES, stdin=log).stderr
     assert "1 line could not be read" in said and "only 1 hour" in said
-    assert "no line" in tollgate("plan", "nodes", "-", *MACHINES, stdin=b"junk", status=1).stderr
+    assert "no requests" in tollgate("plan", "nodes", "-", *MACHINES, stdin=b"junk", status=1).stderr
 
 
 @pytest.mark.parametrize("arguments, problem", [

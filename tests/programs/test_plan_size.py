@@ -81,6 +81,29 @@ def test_one_large_and_popular_object_does_not_crowd_out_the_sample(tmp_path):
     assert_near_replay(answer["curve"][-1:], tmp_path / "trace", 0.02, *USUAL)
 
 
+@pytest.mark.parametrize("sample", [2000, 15_000])
+def test_a_popular_object_that_always_changes_misses_whether_sampled_or_not(tmp_path, sample):
+    (tmp_path / "trace").write_text("".join(
+        line("http://a.example/poll", 1000 + number, START + number) if number % 3 else
+        line(f"http://a.example/{number % 3000}", 5000, START + number)
+        for number in range(30_000)))
+    answer = plan(tmp_path / "trace", *USUAL, "--sample", sample)
+    assert answer["trace"]["sample_rate"] < 1
+    assert_near_replay(answer["curve"][-1:], tmp_path / "trace", 0.02, *USUAL)
+
+
+def test_a_loop_that_fits_between_two_sizes_is_found():
+    once = "".join(line(f"http://b.example/{n}", GB, START + MONTH) for n in range(9)).encode()
+    answer = plan("-", "--policy", "lru", "--rates", 2, "--storage-price", 16, stdin=LOOP + once)
+    assert 10 * GB <= answer["best"]["capacity_bytes"] <= 11 * GB
+
+
+def test_a_hit_in_the_log_does_not_pass_for_the_origins_latency():
+    log = line("http://a.example/cold", 9, elapsed=300) + line("http://a.example/warm", 9,
+                                                               result="TCP_HIT/200", elapsed=1)
+    assert plan("-", stdin=log.encode())["curve"][0]["mean_latency_seconds"] == pytest.approx(0.3)
+
+
 def test_ranges_of_a_few_large_objects_are_sampled_by_the_piece(tmp_path):
     chance = random.Random(1)
     with open(tmp_path / "trace", "w") as log:
@@ -127,6 +150,12 @@ def test_warnings_of_a_trace_that_cannot_support_the_answer(tmp_path):
     answer = plan("-", *USUAL, stdin=stray + LOOP)
     assert answer["trace"]["seconds"] == pytest.approx(MONTH)
     assert "1 pause of over a week" in str(answer["warnings"])
+    lines = brief.read_text().splitlines(keepends=True)
+    early = line("http://a.example/", 1, float(lines[0].split()[0]) - 5 * 86_400)
+    done = tollgate("plan", "size", "-", *USUAL, stdin="".join([early, *lines, "junk"]).encode())
+    assert "only 2 hours" in done.stderr and "unreadable 1" in done.stdout
+    assert "not in order" in tollgate("plan", "size", "-", stdin=LOOP + LOOP).stderr
+    assert "to fill" not in tollgate("plan", "size", "-", *USUAL, stdin=LOOP).stderr
     ample = generate(tmp_path / "ample", "--requests", 5000, "--rate", 0.001, "--objects", 300)
     assert tollgate("plan", "size", ample, *USUAL).stderr == ""
 

@@ -40,6 +40,8 @@ Variables write_environment(const conf::Config& config, const std::string& certi
   write_file(alone, certificate);
   write_file(bundle, roots);
 
+  if (config.server.listen.front().port == 0)
+    warn("listen has port 0, so put the proxy's real port in its place");
   const std::string proxy = "http://" + config.server.listen.front().for_this_host().to_string();
   Variables variables;
   for (const char* name : {"HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy"}) {

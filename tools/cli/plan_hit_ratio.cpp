@@ -63,13 +63,13 @@ Answer for_target(const Audience& audience, double target) {
   Json json = for_shared(audience, paper).json;
   json.update({{"target", target}, {"che_cache", che}, {"split", for_split(audience, split).json}});
   return {
-      fmt::format("A hit ratio of {:.4g} takes\n"
-                  "  {} in one cache, by equation 17 of Sithole et al. (hit_ratio {:.4f})\n"
-                  "  {} in one cache under LRU, by Che's approximation\n"
-                  "  {} in partitions of {} private and {} public, by equation 12\n",
-                  target, counted(paper, "object"), shared_hit_ratio(audience, paper),
-                  counted(che, "object"), counted(split.for_private + split.for_public, "object"),
-                  split.for_private, split.for_public),
+      fmt::format(
+          "A hit ratio of {:.4g} takes\n"
+          "  {} in one cache under LRU, by Che's approximation\n"
+          "  {} in partitions of {} private and {} public, by equation 12 of Sithole et al.\n"
+          "  {} in one cache, by their equation 17, which is often too hopeful\n",
+          target, counted(che, "object"), counted(split.for_private + split.for_public, "object"),
+          split.for_private, split.for_public, counted(paper, "object")),
       json};
 }
 

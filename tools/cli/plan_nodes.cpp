@@ -2,6 +2,7 @@
 #include <nlohmann/json.hpp>
 
 #include "conf/cluster.h"
+#include "cost/planning/impossible.h"
 #include "cost/planning/nodes.h"
 #include "tools/cli/command.h"
 #include "tools/replay/hourly_rates.h"
@@ -33,13 +34,18 @@ struct Hour {
   int hour = 0;
   double rate = 0;
   NodePlan plan;
-  /// For each band.
-  std::vector<Fleet> by_utilisation;
+};
+
+struct Comparison {
+  Band band;
+  /// The mean over the hours.
+  double price = 0;
+  int hours_missing_targets = 0;
 };
 
 struct Answer {
   Provisioning problem;
-  std::vector<Band> bands;
+  std::vector<Comparison> comparisons;
   /// With --rate there is one, which stands for all.
   std::vector<Hour> hours;
   bool from_log = false;
@@ -48,22 +54,11 @@ struct Answer {
     return *std::ranges::max_element(hours, {}, &Hour::rate);
   }
 
-  /// The mean price over the hours, and in how many of them a target is missed.
-  template <typename FleetOf>
-  [[nodiscard]] std::pair<double, int> sum_up(FleetOf fleet_of) const {
-    double price = 0;
-    int missed = 0;
-    for (const Hour& hour : hours) {
-      price += fleet_of(hour).price / static_cast<double>(hours.size());
-      missed += problem.targets.are_met_by(fleet_of(hour).performance) ? 0 : 1;
-    }
-    return {price, missed};
-  }
+  /// The mean over the hours.
   [[nodiscard]] double price() const {
-    return sum_up([](const Hour& hour) { return hour.plan.fleet; }).first;
-  }
-  [[nodiscard]] std::pair<double, int> in_band(std::size_t band) const {
-    return sum_up([band](const Hour& hour) { return hour.by_utilisation[band]; });
+    double sum = 0;
+    for (const Hour& hour : hours) sum += hour.plan.fleet.price;
+    return sum / static_cast<double>(hours.size());
   }
 };
 
@@ -91,7 +86,7 @@ Band parse_band(std::string_view text) {
       return conf::parse_share(std::string(end) + (end.ends_with('%') ? "" : "%"));
     };
     const Band band{share(text.substr(0, dash)), share(text.substr(dash + 1))};
-    if (band.least <= band.most && band.most > 0) return band;
+    if (band.least <= band.most && band.most > 0.01) return band;
   }
   throw conf::Error(conf::quote(text) + " is not a range of percentages such as 60-70");
 }
@@ -115,7 +110,7 @@ Provisioning read_problem(const Arguments& arguments) {
   if (routing == routings.back()) demand.routing = Routing::logarithmic;
   arguments.read("--forward-time", demand.forwarding_time, conf::parse_seconds);
   arguments.read("--queue", demand.queue.limit, conf::parse_count, 1, 1'000'000);
-  arguments.read("--variation", demand.queue.variation, conf::parse_number, 0, 10);
+  arguments.read("--variation", demand.queue.variation, conf::parse_number, 0, 2);
   arguments.read("--skew", demand.skew, conf::parse_number, 0, 3);
   arguments.read("--availability", problem.targets.availability, conf::parse_share);
   arguments.read("--delay", problem.targets.delay, conf::parse_seconds);
@@ -136,19 +131,35 @@ std::map<int, double> read_rates(const Arguments& arguments) {
   return rates.by_hour;
 }
 
+Comparison compare(const Answer& answer, const Band& band) {
+  Comparison comparison{.band = band};
+  Provisioning problem = answer.problem;
+  for (const Hour& hour : answer.hours) {
+    problem.demand.rate = hour.rate;
+    const Fleet fleet = provision_by_utilisation(problem, band.least, band.most);
+    comparison.price += fleet.price / static_cast<double>(answer.hours.size());
+    comparison.hours_missing_targets += problem.targets.are_met_by(fleet.performance) ? 0 : 1;
+  }
+  return comparison;
+}
+
 Answer solve(const Arguments& arguments) {
-  Answer answer{.problem = read_problem(arguments),
-                .bands = arguments.list("--compare", parse_band),
-                .from_log = arguments.has("LOG")};
+  Answer answer{.problem = read_problem(arguments), .from_log = arguments.has("LOG")};
+  const std::vector<Band> bands = arguments.list("--compare", parse_band);
   double scale = 1;
   arguments.read("--scale", scale, conf::parse_number, 0.001, 1e6);
   Provisioning problem = answer.problem;
-  for (const auto& [number, rate] : read_rates(arguments)) {
+  for (const auto& [hour, rate] : read_rates(arguments)) {
     problem.demand.rate = scale * rate;
-    Hour hour{.hour = number, .rate = problem.demand.rate, .plan = plan_nodes(problem)};
-    for (const Band& band : answer.bands)
-      hour.by_utilisation.push_back(provision_by_utilisation(problem, band.least, band.most));
-    answer.hours.push_back(std::move(hour));
+    answer.hours.push_back(
+        {.hour = hour, .rate = problem.demand.rate, .plan = plan_nodes(problem)});
+  }
+  for (const Band& band : bands) {
+    try {
+      answer.comparisons.push_back(compare(answer, band));
+    } catch (const Impossible& error) {
+      warn(error.what());
+    }
   }
   return answer;
 }
@@ -194,26 +205,26 @@ std::string as_text(const Answer& answer) {
   const Fleet& fleet = busiest.plan.fleet;
   const Performance& got = fleet.performance;
   const Targets& targets = answer.problem.targets;
-  const auto percent = [](double share) { return fmt::format("{:.4g}%", 100 * share); };
+  const auto percent = [](double share) { return fmt::format("{:.7g}%", 100 * share); };
   const auto milliseconds = [](double seconds) { return fmt::format("{:.1f} ms", 1000 * seconds); };
   std::string text = fmt::format("For {}{:.6g} requests a second, run {}, at {} an hour.\n\n",
                                  answer.from_log ? "the peak of " : "", busiest.rate,
                                  describe(fleet), dollars(fleet.price));
   text += format_table(
       {{"", "Expected", "Target"},
-       {"Availability", percent(got.availability), percent(targets.availability)},
+       {"Availability", fmt::format("{:.5f}%", 100 * got.availability),
+        percent(targets.availability)},
        {"Delay", milliseconds(got.delay), milliseconds(targets.delay)},
-       {"Rejection", fmt::format("{:.3f}%", 100 * got.rejection), percent(targets.rejection)},
-       {"Utilisation", percent(got.utilisation), "-"}},
+       {"Rejection", fmt::format("{:.5f}%", 100 * got.rejection), percent(targets.rejection)},
+       {"Utilisation", replay::format_percentage(got.utilisation), "-"}},
       1);
   if (answer.from_log) text += describe_hours(answer);
-  for (std::size_t band = 0; band < answer.bands.size(); ++band) {
-    const auto [price, missed] = answer.in_band(band);
+  if (!answer.comparisons.empty()) text += '\n';
+  for (const auto& [band, price, missed] : answer.comparisons) {
     const std::string when = answer.from_log ? " in " + replay::counted(missed, "hour") : "";
-    text +=
-        fmt::format("{}A utilisation of {} costs {} an hour ({:+.1f}%){}.\n", band == 0 ? "\n" : "",
-                    answer.bands[band].name(), dollars(price), 100 * ((price / answer.price()) - 1),
-                    missed == 0 ? "" : ", and misses a target" + when);
+    text += fmt::format("A utilisation of {} costs {} an hour ({:+.1f}%){}.\n", band.name(),
+                        dollars(price), 100 * ((price / answer.price()) - 1),
+                        missed == 0 ? "" : ", and misses a target" + when);
   }
   return text + describe_assumptions(answer);
 }
@@ -263,12 +274,10 @@ std::string as_json(const Answer& answer) {
     json["hours"].push_back({{"hour", hour.hour}});
     json["hours"].back().update(to_json(hour));
   }
-  for (std::size_t band = 0; band < answer.bands.size(); ++band) {
-    const auto [price, missed] = answer.in_band(band);
-    json["comparisons"].push_back(
-        {{"utilisation", {answer.bands[band].least, answer.bands[band].most}},
-         {"mean_usd_per_hour", price},
-         {"hours_missing_targets", missed}});
+  for (const auto& [band, price, missed] : answer.comparisons) {
+    json["comparisons"].push_back({{"utilisation", {band.least, band.most}},
+                                   {"mean_usd_per_hour", price},
+                                   {"hours_missing_targets", missed}});
   }
   return json.dump(2) + '\n';
 }

@@ -22,8 +22,8 @@ using Row = std::vector<std::string>;
 constexpr std::uint64_t usual_sample = 1'000'000;
 constexpr std::uint64_t smallest_sample = 1000;
 constexpr double seconds_per_day = 86'400;
-/// Until a cache has been filled this many times over, the figures are mostly of its warming up.
-constexpr double fillings_needed = 2;
+/// A cache that holds fewer of the sample's objects than this is not simulated well.
+constexpr double fewest_residents = 200;
 constexpr double notable_error = 0.02;
 
 struct Recommendation {
@@ -34,6 +34,9 @@ struct Recommendation {
 struct Answer {
   SizeQuestion question;
   replay::SizeEstimator::Assumptions assumptions;
+  std::uint64_t lines = 0;
+  decltype(replay::Trace::skipped) skipped{};
+  std::string reasons_skipped;
   double sample_rate = 1;
   cost::Usage total;
   /// A month, with no cache.
@@ -65,47 +68,68 @@ std::string milliseconds(double seconds) {
 
 // Working it out
 
-std::vector<std::string> find_doubts(const Answer& answer, const replay::Sample& sample) {
-  std::vector<std::string> doubts;
+void doubt_the_log(Answer& answer, const replay::Span& span) {
+  std::vector<std::string>& doubts = answer.warnings;
   // A day's log begins a little after midnight, and ends a little before.
-  if (sample.seconds < 0.95 * seconds_per_day) {
+  if (span.seconds < 0.95 * seconds_per_day) {
     doubts.push_back(
         fmt::format("the trace is too short to stand for a month: it covers {}; give a day at "
                     "least, and better a week",
-                    describe_time(sample.seconds)));
+                    describe_time(answer.assumptions.seconds)));
+  } else if (static_cast<double>(span.hours_with_requests) < span.seconds / 3600 / 4) {
+    doubts.push_back(
+        fmt::format("only {} of these {} have requests; if logs are missing, or a time is wrong, "
+                    "the dollars are too low",
+                    counted(span.hours_with_requests, "hour"), describe_time(span.seconds)));
   }
   if (answer.total.requests < smallest_sample)
     doubts.push_back("the trace is too short for ratios: it has only " +
                      counted(std::llround(answer.total.requests), "request"));
-  if (sample.breaks > 0)
-    doubts.push_back(counted(sample.breaks, "pause") + " of over a week did not count as time");
+  if (span.breaks > 0)
+    doubts.push_back(counted(span.breaks, "pause") + " of over a week did not count as time");
+  if (span.out_of_order > 0.05)
+    doubts.emplace_back(
+        "the requests are not in order of time; give the oldest log first, and merge those of "
+        "several proxies with 'sort -n'");
   if (answer.bill == 0)
     doubts.emplace_back(
         "this traffic is free, or inside a free allowance; set prices with --config or --rates");
+}
 
-  const SizedCache& best = answer.best.cache;
-  const SizedCache& larger =
-      answer.smallest && answer.smallest->cache.size > best.size ? answer.smallest->cache : best;
-  const double fetched = answer.total.bytes * (1 - larger.effect.byte_hit_ratio);
-  if (fetched < fillings_needed * static_cast<double>(larger.size)) {
-    doubts.push_back(
+void doubt_the_sizes(Answer& answer, const replay::Trace& trace, replay::SizeEstimator& estimator) {
+  const auto [smaller, larger] =
+      std::ranges::minmax({answer.best, answer.smallest.value_or(answer.best)}, {},
+                          [](const Recommendation& each) { return each.cache.size; });
+  if (estimator.is_still_filling(larger.cache)) {
+    answer.warnings.push_back(
         fmt::format("the trace is too short to fill {} twice, so it may understate both the saving "
                     "and the best size",
-                    size_of(larger)));
+                    size_of(larger.cache)));
   }
-  const auto is_rough = [](const Recommendation& each) {
-    return std::max(each.margin.hit_ratio, each.margin.cost_saving_ratio) > notable_error;
+  if (!trace.is_sample()) return;
+  const double typical =
+      static_cast<double>(trace.unique_bytes) /
+      static_cast<double>(trace.is_ranged() ? trace.requests.size() : trace.objects);
+  const auto is_rough = [typical](const Recommendation& each) {
+    return std::max(each.margin.hit_ratio, each.margin.cost_saving_ratio) > notable_error ||
+           (each.cache.size > 0 &&
+            static_cast<double>(each.cache.size) < fewest_residents * typical);
   };
-  if (is_rough(answer.best) || (answer.smallest && is_rough(*answer.smallest)))
-    doubts.emplace_back("the sample leaves an error of more than 2 points; raise --sample");
-  return doubts;
+  if (is_rough(smaller) || is_rough(larger)) {
+    answer.warnings.push_back(
+        fmt::format("the sample is too small to be sure about {}; raise --sample",
+                    size_of((is_rough(smaller) ? smaller : larger).cache)));
+  }
 }
 
 void solve(Answer& answer, const replay::Sample& sample, const replay::Experiment& experiment,
            replay::Progress& progress) {
   if (sample.trace.requests.empty())
     throw std::runtime_error("the sample has no request for those domains; raise --sample");
-  answer.assumptions.seconds = std::max(sample.seconds, 1.0);
+  answer.assumptions.seconds = std::max(sample.span.seconds, 1.0);
+  answer.lines = sample.trace.lines;
+  answer.skipped = sample.trace.skipped;
+  answer.reasons_skipped = describe_skipped(sample.trace);
   answer.question.largest = sample.trace.unique_bytes;
   answer.sample_rate = sample.rate;
   replay::SizeEstimator estimator(experiment, answer.assumptions, progress);
@@ -118,7 +142,8 @@ void solve(Answer& answer, const replay::Sample& sample, const replay::Experimen
   answer.best = {plan.most_profitable, estimator.margin(plan.most_profitable.size)};
   if (const auto& cache = plan.smallest_sufficient)
     answer.smallest = {*cache, estimator.margin(cache->size)};
-  answer.warnings = find_doubts(answer, sample);
+  doubt_the_log(answer, sample.span);
+  doubt_the_sizes(answer, sample.trace, estimator);
   progress.clear();
 }
 
@@ -158,13 +183,19 @@ std::string describe_assumptions(const Answer& answer) {
           ? "Every request was replayed, so there is no error of sampling."
           : fmt::format("The sample has {:.2g}% of the small objects, and more of the large ones.",
                         100 * answer.sample_rate);
+  const std::string skipped =
+      answer.reasons_skipped.empty()
+          ? ""
+          : fmt::format("  Of {}, these were skipped and are in no figure: {}.\n",
+                        counted(answer.lines, "line"), answer.reasons_skipped);
   return fmt::format(
-      "  A month is like these {} in {}, from an empty cache.\n  {}\n"
+      "  A month is like the trace: {} in {}, from an empty cache.\n{}  {}\n"
       "  Storage costs ${} per GB-month, and a hit takes {}.\n"
       "  The policy is {}, with no partitions. Every response can be stored, and stays fresh.\n",
       counted(std::llround(answer.total.requests), "request"),
-      describe_time(answer.assumptions.seconds), sampling, answer.question.usd_per_gigabyte_month,
-      milliseconds(answer.assumptions.hit_latency), answer.assumptions.policy);
+      describe_time(answer.assumptions.seconds), skipped, sampling,
+      answer.question.usd_per_gigabyte_month, milliseconds(answer.assumptions.hit_latency),
+      answer.assumptions.policy);
 }
 
 std::vector<Row> rows_of(const Answer& answer) {
@@ -242,11 +273,16 @@ Json to_json(const Recommendation& recommendation) {
 std::string as_json(const Answer& answer) {
   Json curve = Json::array();
   for (const SizedCache& cache : answer.curve) curve.push_back(to_json(cache));
+  Json skipped;
+  for (std::size_t reason = 0; reason < answer.skipped.size(); ++reason)
+    skipped[replay::skip_names[reason]] = answer.skipped[reason];
   const Json json = {{"best", to_json(answer.best)},
                      {"smallest", answer.smallest ? to_json(*answer.smallest) : Json()},
                      {"curve", curve},
                      {"trace",
-                      {{"requests", std::llround(answer.total.requests)},
+                      {{"lines", answer.lines},
+                       {"skipped", skipped},
+                       {"requests", std::llround(answer.total.requests)},
                        {"seconds", answer.assumptions.seconds},
                        {"unique_bytes", answer.question.largest},
                        {"bill_usd_per_month", answer.bill},

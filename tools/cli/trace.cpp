@@ -47,6 +47,9 @@ replay::Workload read_workload(const Arguments& arguments) {
   arguments.read("--size-spread", workload.size_spread, parse_number, 0, 5);
   arguments.read("--rate", workload.requests_per_second, parse_number, 0.001, 1e6);
   arguments.read("--daily", workload.daily, conf::parse_share);
+  if (workload.daily > 0.99)
+    throw conf::Error("--daily: the night needs some traffic, so give at most 0.99");
+  workload.median_size = std::max<std::uint64_t>(workload.median_size, 1);
   if (arguments.has("--one-time") && arguments.has("--scans") &&
       workload.one_time + workload.scans > 1) {
     throw conf::Error("--one-time and --scans add up to more than 1");
@@ -96,7 +99,8 @@ Command generate_command() {
            {"--rate", "X", help("Requests a second", usual.requests_per_second)},
            {"--daily", "X", help("Share of that rate which follows a working day", usual.daily)},
            {"--users", "N",
-            "Make the workload of 'plan hit-ratio', with this many private objects"},
+            "Make the workload of 'plan hit-ratio', with this many private objects; "
+            "by default of 1000 KiB each, at a rate of 0.4"},
            {"--public-objects", "N", "The same, with this many public objects"},
            {"--private-share", "X", "Its share of requests for private objects"}},
       .examples =

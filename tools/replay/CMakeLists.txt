@@ -1,5 +1,5 @@
 tollgate_library(replay
-  SOURCES bound.cpp chart.cpp decompression.cpp generator.cpp hourly_rates.cpp html.cpp
+  SOURCES bound.cpp census.cpp chart.cpp decompression.cpp generator.cpp hourly_rates.cpp html.cpp
           html_report.cpp json_line.cpp line_reader.cpp live.cpp live_client.cpp log_scanner.cpp
           progress.cpp ranged_cache.cpp report.cpp reuse.cpp sample.cpp simulator.cpp
           size_estimator.cpp space.cpp squid_line.cpp stand_in_origin.cpp tally.cpp trace.cpp

@@ -54,15 +54,11 @@ HourlyRates read_hourly_rates(const std::vector<std::string>& paths, Progress& p
   progress.clear();
   if (counts.empty()) {
     throw std::runtime_error(
-        fmt::format("no line of {} is in Squid's native log format, or in Tollgate's JSON",
+        fmt::format("no requests in {}: a log must be in Squid's native format, or Tollgate's JSON",
                     fmt::join(paths, ", ")));
   }
   if (unreadable > 0) rates.warnings.push_back(counted(unreadable, "line") + " could not be read");
 
-  const std::int64_t first_hour = counts.begin()->first;
-  for (auto hour = first_hour; hour <= std::min(counts.rbegin()->first, first_hour + hours_per_day);
-       ++hour)
-    rates.by_hour[static_cast<int>(hour % hours_per_day)] = 0;
   for (const auto& [hour, requests] : counts) {
     const double begin = static_cast<double>(hour) * seconds_per_hour;
     const double covered = std::min(last, begin + seconds_per_hour) - std::max(first, begin);
@@ -72,7 +68,7 @@ HourlyRates read_hourly_rates(const std::vector<std::string>& paths, Progress& p
   }
   if (std::ssize(rates.by_hour) < hours_per_day) {
     rates.warnings.push_back(
-        fmt::format("the log covers only {} of the day's 24, and may miss the peak",
+        fmt::format("the log has requests in only {} of the day's 24, and may miss the peak",
                     counted(rates.by_hour.size(), "hour")));
   }
   return rates;

@@ -9,7 +9,7 @@
 namespace tollgate::replay {
 
 struct HourlyRates {
-  /// By hour of the day in UTC, for those that the logs cover: the requests a second in that hour
+  /// By hour of the day in UTC, for those that have any line: the requests a second in that hour
   /// on its busiest day.
   std::map<int, double> by_hour;
   std::vector<std::string> warnings;

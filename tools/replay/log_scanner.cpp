@@ -16,7 +16,7 @@ namespace {
 
 constexpr std::size_t longest_quotation = 160;
 /// Any further hosts count as one.
-constexpr std::size_t most_hosts = 1'000'000;
+constexpr std::size_t most_named_hosts = 1'000'000;
 
 Fingerprint fingerprint_of(std::string_view text) {
   const XXH128_hash_t hash = XXH3_128bits(text.data(), text.size());
@@ -112,7 +112,7 @@ class Scanner {
   std::uint32_t number_of_host(std::string_view host) {
     lower_host_.assign(host);
     for (char& c : lower_host_) c = http::to_lower(c);
-    if (hosts_.size() >= most_hosts && !hosts_.contains(fingerprint_of(lower_host_)))
+    if (hosts_.size() >= most_named_hosts && !hosts_.contains(fingerprint_of(lower_host_)))
       lower_host_ = "(other)";
     const auto [entry, is_new] =
         hosts_.try_emplace(fingerprint_of(lower_host_), static_cast<std::uint32_t>(hosts_.size()));
@@ -152,7 +152,8 @@ std::string_view guess_format(std::string_view line) {
     if (!format.empty()) found += fmt::format("\n  that looks like {}", format);
   }
   throw std::runtime_error(fmt::format(
-      "no requests in {}: {}\n  a request is a GET with status 200 in Squid's native log format, "
+      "no requests in {}: {}\n  a request is a GET with status 200, in Tollgate's JSON log or "
+      "in Squid's native log format, "
       "such as\n  1767600000.100 120 192.0.2.10 TCP_MISS/200 5300 GET http://data.example/a - "
       "HIER_DIRECT/198.51.100.7 -",
       files, found));
@@ -183,7 +184,7 @@ void scan_logs(const std::vector<std::string>& paths, Trace& trace,
   if (scanner.requests() == 0) refuse_empty(trace, fmt::to_string(fmt::join(names, ", ")));
   // Among rotated logs an empty one is usual, and no reason to refuse the rest.
   for (const std::string& name : barren) trace.warnings.push_back(name + ": no requests");
-  if (trace.hosts.size() > most_hosts)
+  if (trace.hosts.size() > most_named_hosts)
     trace.warnings.emplace_back("hosts after the first million count as one, at the default price");
 }
 

@@ -46,7 +46,9 @@ std::string format_percentage(std::optional<double> ratio) {
 std::string format_dollars(double amount, double bill) {
   const int places =
       bill > 0 ? std::clamp(3 - static_cast<int>(std::floor(std::log10(bill))), 2, 8) : 2;
-  return (amount < 0 ? "-$" : "$") + grouped(fmt::format("{:.{}f}", std::abs(amount), places));
+  const std::string digits = fmt::format("{:.{}f}", std::abs(amount), places);
+  const bool negative = amount < 0 && digits.find_first_not_of("0.") != std::string::npos;
+  return (negative ? "-$" : "$") + grouped(digits);
 }
 
 std::string format_summary(const Trace& trace, double bill) {

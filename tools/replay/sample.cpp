@@ -4,7 +4,6 @@
 #include "tools/replay/sample.h"
 
 #include <deque>
-#include <map>
 
 #include "proxy/whatif/sampling.h"
 #include "tools/replay/trace_reader.h"
@@ -16,8 +15,6 @@ namespace {
 using whatif::cell_bytes;
 
 constexpr double lowering = 0.8;
-constexpr double seconds_per_day = 86'400;
-constexpr double longest_pause = 7 * seconds_per_day;
 
 // A very popular object could fill the sample alone, and teaches little. So once it has come back
 // many times in a row, each time within a small part of the sample, its returns are only counted.
@@ -27,6 +24,8 @@ constexpr std::uint32_t uncounted_returns = 16;
 
 struct Kept {
   LoggedRequest logged;
+  /// The census has counted it as a miss.
+  bool changed = false;
   /// Of the request that the cell was cut from.
   float share = 1;
   /// How many more like it came soon after.
@@ -46,8 +45,9 @@ struct Kept {
 
   [[nodiscard]] bool repeats(const Kept& earlier) const {
     const LoggedRequest& other = earlier.logged;
-    return logged.name == other.name && logged.part == other.part &&
-           (logged.request.size == other.request.size || (logged.was_hit && !logged.part));
+    if (logged.name != other.name || cell() != earlier.cell()) return false;
+    return changed || (logged.part == other.part && (logged.request.size == other.request.size ||
+                                                     (logged.was_hit && !logged.part)));
   }
 };
 
@@ -62,24 +62,15 @@ class Sampler {
   explicit Sampler(std::size_t most) : most_(most), runs_(runs_followed) {}
 
   void add(const LoggedRequest& logged) {
-    const Request& request = logged.request;
-    if (request.host == volumes_.size()) volumes_.emplace_back();
-    volumes_[request.host].requests += 1;
-    volumes_[request.host].bytes += static_cast<double>(request.size);
-    auto& [first, last] =
-        days_.try_emplace(std::floor(request.time / seconds_per_day), request.time, request.time)
-            .first->second;
-    first = std::min(first, request.time);
-    last = std::max(last, request.time);
-
+    const Kept whole{.logged = logged, .changed = census_.add(logged)};
     cells_ += count_cells(logged);
-    bytes_ += static_cast<double>(request.size);
+    bytes_ += static_cast<double>(logged.request.size);
     if (cells_ <= most_) {
-      kept_.push_back({.logged = logged});
+      kept_.push_back(whole);
       return;
     }
     if (sampling_.rate == 1) thin();
-    for_each_cell({.logged = logged}, [this](const Kept& cell) {
+    for_each_cell(whole, [this](const Kept& cell) {
       sift(cell);
       while (kept_.size() > most_) thin();
     });
@@ -87,27 +78,24 @@ class Sampler {
 
   void finish(Sample& sample) {
     sample.rate = sampling_.rate;
-    double previous = days_.begin()->second.first;
-    for (const auto& [day, span] : days_) {
-      const bool is_break = span.first - previous > longest_pause;
-      sample.breaks += is_break ? 1 : 0;
-      sample.seconds += span.second - (is_break ? span.first : previous);
-      previous = span.second;
-    }
-
+    sample.span = census_.span();
     Trace& trace = sample.trace;
     TraceBuilder builder(trace);
     for (; !kept_.empty(); kept_.pop_front()) {
-      const Kept& kept = kept_.front();
+      Kept& kept = kept_.front();
+      // The log of a warm cache has objects that it shows only as hits.
+      Request& request = kept.logged.request;
+      if (kept.logged.was_hit)
+        request.latency = census_.mean_miss_latency(request.host).value_or(request.latency);
+      builder.add(kept.logged);
+      if (sampling_.rate < 1) trace.weights.push_back(weigh(kept, kept.changed ? 0 : 1));
+      if (kept.returns == 0) continue;
       // The returns all fare as the first of them does.
-      for (const std::uint64_t times : {std::uint64_t{1}, kept.returns}) {
-        if (times == 0) break;
-        builder.add(kept.logged);
-        if (sampling_.rate < 1) trace.weights.push_back(weigh(kept, times));
-      }
+      builder.add(kept.logged);
+      trace.weights.push_back(weigh(kept, kept.returns));
     }
     builder.flush();
-    if (sampling_.rate < 1) trace.volumes = std::move(volumes_);
+    if (sampling_.rate < 1) trace.volumes = census_.take_volumes();
   }
 
  private:
@@ -123,11 +111,13 @@ class Sampler {
       return;
     }
     const std::uint64_t size = whole.logged.request.size;
+    const std::uint64_t begin = whole.logged.part->offset;
     Kept cell = whole;
-    std::uint64_t& offset = cell.logged.part->offset;
-    std::uint64_t& bytes = cell.logged.request.size;
-    for (const std::uint64_t end = offset + size; offset < end; offset += bytes) {
-      bytes = std::min(end - offset, cell_bytes - (offset % cell_bytes));
+    for (std::uint64_t offset = begin; offset < begin + size;) {
+      const std::uint64_t bytes =
+          std::min(begin + size - offset, cell_bytes - (offset % cell_bytes));
+      cell.logged.part->offset = std::exchange(offset, offset + bytes);
+      cell.logged.request.size = bytes;
       cell.share = static_cast<float>(bytes) / static_cast<float>(size);
       visit(cell);
     }
@@ -140,7 +130,10 @@ class Sampler {
                          kept_.size() - run.latest <= 1 + (most_ / reach_divisor) &&
                          cell.repeats(kept_[run.latest]);
     if (goes_on && run.length >= uncounted_returns) {
-      kept_[run.latest].returns += 1 + cell.returns;
+      Kept& latest = kept_[run.latest];
+      const std::uint64_t returns = latest.returns + cell.returns + (cell.changed ? 0 : 1);
+      if (cell.changed) latest = cell;
+      latest.returns = returns;
       return;
     }
     run = {.latest = kept_.size(), .length = goes_on ? run.length + 1 : 0};
@@ -174,9 +167,7 @@ class Sampler {
   // Of all requests, kept or not.
   std::uint64_t cells_ = 0;
   double bytes_ = 0;
-  std::vector<cost::Usage> volumes_;
-  /// The first and last time on each day.
-  std::map<double, std::pair<double, double>> days_;
+  Census census_;
 };
 
 }  // namespace

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "tools/replay/log_scanner.h"
+#include "tools/replay/census.h"
 
 namespace tollgate::replay {
 
@@ -8,10 +8,7 @@ struct Sample {
   Trace trace;
   /// The chance that a small object is in it. That of a large one is higher.
   double rate = 1;
-  /// From the first request of the logs to the last, without the breaks.
-  double seconds = 0;
-  /// Of more than a week, which are taken for logs that are missing.
-  std::size_t breaks = 0;
+  Span span;
 };
 
 /// Reads logs of any length in bounded memory; see `scan_logs`. Up to `most_requests` are kept as

@@ -16,11 +16,8 @@ using Effect = SizeEstimator::Effect;
 constexpr int parts = 8;
 /// Student's t for 95%, at one degree of freedom fewer than there are parts.
 constexpr double confidence = 2.365;
-
-void add(Usage& sum, const Usage& more) {
-  sum.bytes += more.bytes;
-  sum.requests += more.requests;
-}
+constexpr double fillings_needed = 2;
+constexpr double notable_growth = 0.05;
 
 double share_saved(double missed, double whole) {
   return whole > 0 ? std::max(0.0, 1 - (missed / whole)) : 0;
@@ -46,13 +43,41 @@ SizeEstimator::SizeEstimator(const Experiment& experiment, Assumptions assumptio
       by_account_(experiment.pricing.accounts.size()) {
   const Trace& trace = experiment.trace;
   const auto count = [&](std::size_t host, const Usage& usage) {
-    add(total_, usage);
-    add(by_account_[experiment.pricing.account_of_host[host]], usage);
+    total_ += usage;
+    by_account_[experiment.pricing.account_of_host[host]] += usage;
   };
-  for (std::size_t host = 0; host < trace.volumes.size(); ++host) count(host, trace.volumes[host]);
+  for (std::size_t host = 0; host < trace.volumes.size(); ++host)
+    count(host, trace.volumes[host].all);
   if (trace.is_sample()) return;
   for (const Request& request : trace.requests)
     count(request.host, {.bytes = static_cast<double>(request.size), .requests = 1});
+}
+
+void SizeEstimator::find_misses(std::uint64_t size, std::span<const Weight> weights,
+                                const std::function<void(std::size_t, const Usage&)>& on_miss) {
+  const auto count = [&](std::size_t index, std::uint64_t held) {
+    const std::uint64_t missed = experiment_.trace.requests[index].size - held;
+    const Weight weight = weights.empty() ? Weight() : weights[index];
+    if (missed > 0)
+      on_miss(index,
+              {.bytes = static_cast<double>(missed) * weight.bytes, .requests = weight.requests});
+  };
+  const auto policy = policies::make_policy(assumptions_.policy, experiment_.policy_options);
+  follow_policy(experiment_, *policy, size, weights, count, progress_);
+}
+
+bool SizeEstimator::is_still_filling(const cost::planning::SizedCache& cache) {
+  const auto size = static_cast<double>(cache.size);
+  if (total_.bytes * (1 - cache.effect.byte_hit_ratio) >= fillings_needed * size) return false;
+  std::vector<bool> seen(experiment_.trace.objects);
+  double late = 0;
+  find_misses(cache.size, experiment_.trace.weights, [&](std::size_t index, const Usage& usage) {
+    const Trace& trace = experiment_.trace;
+    const bool is_new = trace.is_ranged() || !seen[trace.requests[index].object];
+    seen[trace.requests[index].object] = true;
+    if (is_new && 2 * index >= trace.requests.size()) late += usage.bytes;
+  });
+  return late > notable_growth * size;
 }
 
 Effect SizeEstimator::estimate(std::uint64_t size) {
@@ -62,24 +87,24 @@ Effect SizeEstimator::estimate(std::uint64_t size) {
   return effect;
 }
 
-// Misses are estimated, and taken from the exact totals. A popular object adds many hits and few
-// misses, so it hardly matters whether it happens to be sampled.
+// Misses are estimated, and taken from the exact totals. Its changes aside, a popular object adds
+// many hits and few misses, so it hardly matters whether it happens to be sampled.
 Effect SizeEstimator::estimate(std::uint64_t size, std::span<const Weight> weights) {
   Usage missed;
   std::vector<Usage> missed_by_account(by_account_.size());
   double waited = 0;
-  const auto count = [&](std::size_t index, std::uint64_t held) {
-    const Request& request = experiment_.trace.requests[index];
-    if (held == request.size) return;
-    const Weight weight = weights.empty() ? Weight() : weights[index];
-    const Usage usage{.bytes = static_cast<double>(request.size - held) * weight.bytes,
-                      .requests = weight.requests};
-    add(missed, usage);
-    add(missed_by_account[experiment_.pricing.account_of_host[request.host]], usage);
-    waited += static_cast<double>(request.latency) * weight.requests;
+  const auto count = [&](std::size_t host, const Usage& usage, double seconds) {
+    missed += usage;
+    missed_by_account[experiment_.pricing.account_of_host[host]] += usage;
+    waited += seconds;
   };
-  const auto policy = policies::make_policy(assumptions_.policy, experiment_.policy_options);
-  follow_policy(experiment_, *policy, size, weights, count, progress_);
+  const Trace& trace = experiment_.trace;
+  for (std::size_t host = 0; host < trace.volumes.size(); ++host)
+    count(host, trace.volumes[host].changed, trace.volumes[host].changed_seconds);
+  find_misses(size, weights, [&](std::size_t index, const Usage& usage) {
+    const Request& request = trace.requests[index];
+    count(request.host, usage, request.latency * usage.requests);
+  });
 
   const double hit_ratio = share_saved(missed.requests, total_.requests);
   const double miss_latency = missed.requests > 0 ? waited / missed.requests : 0;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <span>
 
 #include "cost/planning/sizing.h"
@@ -34,7 +35,12 @@ class SizeEstimator {
   /// from how much parts of the sample disagree, so it cannot show a bias that they share.
   Effect margin(std::uint64_t size);
 
+  /// Whether the logs end before the cache has been filled twice, with new bytes still coming.
+  bool is_still_filling(const cost::planning::SizedCache& cache);
+
  private:
+  void find_misses(std::uint64_t size, std::span<const Weight> weights,
+                   const std::function<void(std::size_t index, const cost::Usage&)>& on_miss);
   Effect estimate(std::uint64_t size, std::span<const Weight> weights);
   [[nodiscard]] double bill_of(const std::vector<cost::Usage>& by_account) const;
   [[nodiscard]] double cost_of(const std::vector<cost::Usage>& by_account) const;

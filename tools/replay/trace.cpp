@@ -13,6 +13,7 @@ namespace {
 
 constexpr std::uint32_t unnumbered = std::numeric_limits<std::uint32_t>::max();
 
+/// Keeps just the items at these indexes, in this order.
 template <typename Item>
 void reorder(std::vector<Item>& items, const std::vector<std::uint32_t>& order) {
   std::vector<Item> ordered;
@@ -62,7 +63,7 @@ void Trace::rank_hosts(std::size_t most_hosts) {
     for (const Request& request : requests) ++counts[request.host];
   }
   for (std::size_t host = 0; host < volumes.size(); ++host)
-    counts[host] = static_cast<std::uint64_t>(volumes[host].requests);
+    counts[host] = static_cast<std::uint64_t>(volumes[host].all.requests);
   std::vector<std::uint32_t> order(hosts.size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::sort(order, [&](std::uint32_t left, std::uint32_t right) {
@@ -81,14 +82,13 @@ void Trace::rank_hosts(std::size_t most_hosts) {
   for (Request& request : requests) request.host = ranks[request.host];
 
   if (drops_some) {
-    const auto drop_from = [this](auto& column) {
-      std::erase_if(column, [&](const auto& each) {
-        return requests[&each - column.data()].host == unnumbered;
-      });
-    };
-    drop_from(parts);
-    drop_from(weights);
-    drop_from(requests);
+    std::vector<std::uint32_t> kept;
+    for (std::uint32_t index = 0; index < requests.size(); ++index) {
+      if (requests[index].host != unnumbered) kept.push_back(index);
+    }
+    reorder(requests, kept);
+    if (is_ranged()) reorder(parts, kept);
+    if (is_sample()) reorder(weights, kept);
     renumber_objects(*this);
   }
   unique_bytes = sum_largest_sizes(*this);

@@ -40,6 +40,14 @@ struct Weight {
   std::uint8_t lot = 0;
 };
 
+/// What one host had in the whole of a sampled log.
+struct Volume {
+  cost::Usage all;
+  /// Requests that found their object changed, and their latency. In the sample they weigh nothing.
+  cost::Usage changed;
+  double changed_seconds = 0;
+};
+
 inline constexpr std::uint64_t most_bytes = std::uint64_t{1} << 62;
 
 inline std::uint64_t weighted(std::uint64_t bytes, float weight) {
@@ -76,8 +84,8 @@ struct Trace {
   std::vector<Part> parts;
   /// One for each request, if they are only a sample.
   std::vector<Weight> weights;
-  /// For a sample, all that each host had in the whole log.
-  std::vector<cost::Usage> volumes;
+  /// For each host, if this is a sample.
+  std::vector<Volume> volumes;
   /// By rank: the most requested first, ties by name.
   std::vector<std::string> hosts;
   /// For each host, the last price that a JSON log gave.
