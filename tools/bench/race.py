@@ -4,8 +4,8 @@
 Prints, for each load and proxy, the medians of requests a second, the proxy's CPU microseconds a
 request, the 99th percentile of latency, and its memory. The client can saturate its
 core first, so CPU a request is what separates fast servers. `floor` answers from a ready-made
-buffer, and `tollgate-logging` has its access log on. Run it through tools/race, which installs and
-builds what it needs.
+buffer, `tollgate-logging` has its access log on, and `tollgate-two-workers` also uses the clients'
+core. Run it through tools/race, which installs and builds what it needs.
 """
 import argparse
 import contextlib
@@ -37,7 +37,7 @@ def warm(client: Client, origin: Origin, name: str) -> None:
             raise SystemExit(f"{name} gave a wrong body")
     capacity = (load.disk_mib or load.memory_mib) * MIB
     wanted = load.objects or capacity * 3 // 2 // load.size
-    if name == "tollgate" and load.objects != 1:
+    if name.startswith("tollgate") and load.objects != 1:
         wanted = max(wanted, SETTLING_REQUESTS)
     done = 0
     for _ in range(MOST_WARMING_SECONDS):

@@ -36,12 +36,14 @@ class Load:
 
 
 LOADS = {
-    "hit-1k": Load("1 KiB hit", KIB, 64, rivals=("floor", *PEERS, "tollgate-logging")),
+    "hit-1k": Load("1 KiB hit", KIB, 64,
+                   rivals=("floor", *PEERS, "tollgate-logging", "tollgate-two-workers")),
     "hit-64k": Load("64 KiB hit", 64 * KIB, 64, rivals=("floor", *PEERS)),
     "hit-1m": Load("1 MiB hit", MIB, 16, rivals=("floor", *PEERS)),
     "pass-16k": Load("16 KiB, not cacheable", 16 * KIB, 32, cacheable=False),
     "many-1k": Load("1 KiB hits on 100,000 objects", KIB, 64, objects=100_000, memory_mib=1024),
-    "miss-16k": Load("16 KiB miss, into a full memory", 16 * KIB, 32, objects=0, disk_mib=0),
+    "miss-16k": Load("16 KiB miss, into a full memory", 16 * KIB, 32, objects=0, disk_mib=0,
+                     rivals=(*PEERS, "tollgate-two-workers")),
     "miss-disk": Load("16 KiB miss, into a full disk", 16 * KIB, 32, objects=0, memory_mib=32,
                       disk_mib=256, rivals=("nginx", "trafficserver", "squid")),
     "disk-64k": Load("64 KiB disk hit", 64 * KIB, 32, objects=4096, memory_mib=32, disk_mib=1024,

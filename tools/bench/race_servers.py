@@ -1,6 +1,7 @@
 """The origin and the proxies of race.py, and what each of them has used."""
 import contextlib
 import json
+import os
 import random
 import subprocess
 import time
@@ -47,17 +48,19 @@ def make_certificate(work: Path) -> None:
 
 
 class Proxy(Server):
-    """One contestant, with one worker, on one core."""
+    """One contestant, with one worker on one core unless its name says otherwise."""
 
     def __init__(self, name: str, load: Load, work: Path, origin: Origin, build: Path,
                  core: int) -> None:
         port, self.folder = free_port(), work / name
         self.folder.mkdir()
-        secure = load.protocol in ("tls", "h2")
+        secure, cores = load.protocol in ("tls", "h2"), str(core)
         if name == "floor":
             command = [f"{build}/tollgate-floor", str(port), str(load.size)]
         elif name.startswith("tollgate"):
             settings = tollgate_settings(load, port, origin.port, work if secure else None)
+            if name == "tollgate-two-workers":
+                settings["workers"], cores = 2, f"{core},{min(os.sched_getaffinity(0))}"
             if name != "tollgate-logging":
                 settings["access_log"] = "off"
             (self.folder / "tollgate.yaml").write_text(json.dumps(settings))
@@ -66,7 +69,7 @@ class Proxy(Server):
             command = ["env", f"TMPDIR={self.folder}", f"ORIGIN_PORT={origin.port}",
                        f"MEMORY_MIB={load.memory_mib}", f"DISK_MIB={load.disk_mib or 0}",
                        f"TLS_PREFIX={work / 'proxy' if secure else ''}", str(PEER), name, str(port)]
-        super().__init__(["taskset", "-c", str(core), *command], port)
+        super().__init__(["taskset", "-c", cores, *command], port)
 
     def cpu_seconds(self) -> float:
         """In user and kernel mode, on all threads."""
