@@ -140,7 +140,7 @@ class Planner {
     consider();
   }
 
-  /// Tries each way to give `left` nodes to `machine` and the smaller ones, all of which have none.
+  /// Tries each way to give `left` nodes to `machine` and the smaller ones. The rest keep theirs.
   void search(std::size_t machine, std::size_t left) {
     if (machine + 1 == machines_.size()) return;
     const auto divide = [&](std::size_t count, std::size_t rest) {

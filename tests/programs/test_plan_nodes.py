@@ -79,7 +79,8 @@ def test_a_short_or_damaged_log_is_warned_of():
     log = (line("http://a.example/", 1) + "junk\n").encode()
     said = tollgate("plan", "nodes", "-", *MACHINES, stdin=log).stderr
     assert "1 line could not be read" in said and "only 1 hour" in said
-    assert "no requests" in tollgate("plan", "nodes", "-", *MACHINES, stdin=b"junk", status=1).stderr
+    said = tollgate("plan", "nodes", "-", *MACHINES, stdin=b"junk", status=1).stderr
+    assert "no requests" in said
 
 
 @pytest.mark.parametrize("arguments, problem", [

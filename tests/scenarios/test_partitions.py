@@ -89,10 +89,10 @@ def test_transfers_under_way_cannot_borrow_what_they_could_not_give_back(start_p
     proxy = start_proxy(cache={"disk": 0, "memory": SIZE, "partitions": {"kept": "25%"}},
                         origins=[{"match": "kept.example", "partition": "kept",
                                   "connect_to": origin.authority}])
-    verdicts = []
+    verdicts, unfinished = [], response(content(400 * KIB), {"Cache-Control": "max-age=60"})[:-1]
     for number in range(3):
         client = proxy.send(f"http://kept.example/{number}")
-        origin.next_request().send(response(content(400 * KIB), {"Cache-Control": "max-age=60"})[:-1])
+        origin.next_request().send(unfinished)
         verdicts.append("no-room" in client.read_head()["Cache-Status"])
     assert verdicts == [False, False, True]
 
