@@ -32,8 +32,7 @@ bool is_specific_to_request(int status) {
 }
 
 /// RFC 9111, 3.5, and a stricter rule of our own for cookies and tokens: a page made for one user
-/// often says nothing at all about caching, or only `must-revalidate`. A lifetime that we guess
-/// never lets a response pass from one user to another.
+/// often says nothing at all about caching, or only `must-revalidate`.
 Credentials audience_of(const CacheControl& directives, bool has_lifetime) {
   if (directives.is_public || directives.s_maxage || (directives.must_revalidate && has_lifetime)) {
     return Credentials::authorization;
@@ -99,6 +98,10 @@ Verdict judge(const Query& query, const http::Response& response, const Timing& 
               .same_origin_only = !query.request.headers.contains("Origin") &&
                                   !headers.contains("Access-Control-Allow-Origin"),
               .divisible = is_divisible(response)};
+  // With a lifetime of 0 the origin means to check each user, which a rule's lifetime would stop.
+  if (fixed && states_lifetime(headers, directives) &&
+      Freshness::of(headers, directives, timing, false, {}).lifetime == Seconds(0))
+    terms.open_to = Credentials::none;
   terms.variant = variant_of(query.request.headers, terms.varies_on);
   if (const auto languages = headers.elements("Content-Language");
       languages.size() == 1 && headers.lists("Vary", "Accept-Language")) {

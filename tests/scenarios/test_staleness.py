@@ -108,7 +108,9 @@ def test_a_stored_language_suits_whoever_likes_it_best(proxy, origin, languages,
 @pytest.mark.parametrize("control, sent, kept", [
     ("", {}, True), ("max-age=1", {}, True), ("max-age=9999", {}, True), ("private", {}, False),
     ("no-store", {}, False), ("no-cache", {}, False), ("", {"Authorization": "alice"}, False),
-    ("", {"Cookie": "alice"}, False)])
+    ("", {"Cookie": "alice"}, False), ("max-age=0", {"Cookie": "alice"}, False),
+    ("public, max-age=0, must-revalidate", {"Authorization": "alice"}, False),
+    ("max-age=1", {"Cookie": "alice"}, True)])
 def test_a_rules_lifetime_never_overrides_privacy(start_proxy, origin, control, sent, kept):
     proxy = start_proxy(origins=[{"match": "127.0.0.1", "lifetime": "5m"}])
     origin.serve(response(headers={"Cache-Control": control}))
