@@ -17,16 +17,14 @@ namespace tollgate::sql {
 class DatabaseError : public std::runtime_error {
  public:
   explicit DatabaseError(sqlite3* database)
-      : std::runtime_error(sqlite3_errmsg(database)), code_(sqlite3_errcode(database)) {
-    // A damaged record can claim to be so long that SQLite does not even ask for the memory.
-    if (code_ == SQLITE_NOMEM && errno != ENOMEM) code_ = SQLITE_CORRUPT;
-  }
+      : std::runtime_error(sqlite3_errmsg(database)),
+        code_(sqlite3_errcode(database)),
+        too_long_(code_ == SQLITE_TOOBIG || (code_ == SQLITE_NOMEM && errno != ENOMEM)) {}
 
   /// The file's content is at fault, and not the disk. Our statements are sound, so a plain error
   /// means that the schema is not.
   [[nodiscard]] bool is_damage() const {
-    return is_corruption() || code_ == SQLITE_ERROR || code_ == SQLITE_READONLY ||
-           code_ == SQLITE_TOOBIG;
+    return is_corruption() || code_ == SQLITE_ERROR || code_ == SQLITE_READONLY || too_long_;
   }
 
   [[nodiscard]] bool is_corruption() const {
@@ -35,6 +33,8 @@ class DatabaseError : public std::runtime_error {
 
  private:
   int code_;
+  /// A damaged record can claim to be so long that SQLite does not even ask for the memory.
+  bool too_long_;
 };
 
 /// A prepared SQLite statement. Every method throws DatabaseError.

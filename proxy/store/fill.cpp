@@ -16,6 +16,9 @@ constexpr std::uint64_t transfer_share = 4;
 constexpr std::uint64_t smallest_open_ended_block = 4096;
 constexpr std::uint64_t largest_passing_block = 64 * std::uint64_t{1024};
 
+/// A slow download must not keep its partition from storing the many small responses.
+constexpr std::uint64_t largest_uncounted_body = 64 * std::uint64_t{1024};
+
 /// Stopping a fetch wastes what the origin has already sent, which can be some megabytes.
 constexpr std::uint64_t worth_stopping_for = std::uint64_t{16} << 20;
 
@@ -83,6 +86,7 @@ bool Fill::admits(ByteRange bytes) const {
 }
 
 bool Fill::expects(std::uint64_t bytes) {
+  if (feed_->position() + bytes <= largest_uncounted_body) return true;
   std::optional<Charge> charge = holdings_->expect(appraisal_.partition, bytes);
   if (charge && charge->bytes() > 0) expected_.push_back(std::move(*charge));
   return charge.has_value();

@@ -113,7 +113,7 @@ def test_ranges_of_a_few_large_objects_are_sampled_by_the_piece(tmp_path):
                               "url": f"http://a.example/{number % 2}", "length": 4 * GB,
                               "ranges": [[first, first + 4 * MIB - 1]]}), file=log)
     answer = plan(tmp_path / "trace", *USUAL, "--sample", 8000)
-    assert answer["trace"]["sample_rate"] < 0.5
+    assert answer["trace"]["sample_rate"] < 0.5 and "by the MiB" in str(answer["warnings"])
     points = answer["curve"][-4:]
     sizes = ",".join(str(point["capacity_bytes"]) for point in points)
     truths = replay(tmp_path / "trace", *USUAL, "--size", sizes)["results"]

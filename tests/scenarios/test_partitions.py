@@ -89,12 +89,16 @@ def test_transfers_under_way_cannot_borrow_what_they_could_not_give_back(start_p
     proxy = start_proxy(cache={"disk": 0, "memory": SIZE, "partitions": {"kept": "25%"}},
                         origins=[{"match": "kept.example", "partition": "kept",
                                   "connect_to": origin.authority}])
-    verdicts, unfinished = [], response(content(400 * KIB), {"Cache-Control": "max-age=60"})[:-1]
+    verdicts, unfinished = [], response(content(500 * KIB), {"Cache-Control": "max-age=60"})[:-1]
     for number in range(3):
         client = proxy.send(f"http://kept.example/{number}")
         origin.next_request().send(unfinished)
         verdicts.append("no-room" in client.read_head()["Cache-Status"])
     assert verdicts == [False, False, True]
+    origin.serve(lambda _: response(content(size), {"Cache-Control": "max-age=60"}))
+    for size in 250 * KIB, 60 * KIB:
+        url = f"http://kept.example/{size}"
+        assert [proxy.fetch(url).is_hit for _ in range(2)] == [False, size < 64 * KIB]
 
 
 def test_an_object_larger_than_a_partition_could_get_evicts_nothing(start, put, hits):

@@ -107,6 +107,13 @@ void doubt_the_sizes(Answer& answer, const replay::Trace& trace, replay::SizeEst
                     size_of(larger.cache)));
   }
   if (!trace.is_sample()) return;
+  const auto is_cut = [](const replay::Weight& weight) { return weight.requests < weight.bytes; };
+  if (std::ranges::any_of(trace.weights, is_cut)) {
+    answer.warnings.emplace_back(
+        "large requests were sampled by the MiB, so one that is partly held counts as partly a "
+        "hit; "
+        "hit ratio and latency may be too good, unless --sample is raised to keep all");
+  }
   const double typical =
       static_cast<double>(trace.unique_bytes) /
       static_cast<double>(trace.is_ranged() ? trace.requests.size() : trace.objects);

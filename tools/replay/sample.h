@@ -11,8 +11,9 @@ struct Sample {
   Span span;
 };
 
-/// Reads logs of any length in bounded memory; see `scan_logs`. Up to `most_requests` are kept as
-/// they are. Of more, it keeps every request for some objects, chosen by hash, and weighs them.
+/// Reads logs of any length in bounded memory; see `scan_logs`. Up to `most_requests`, with each
+/// MiB of a JSON log's counted as one, are kept as they are. Of more, it keeps every request for
+/// some objects, chosen by hash, and weighs them.
 Sample read_sample(const std::vector<std::string>& paths, std::size_t most_hosts,
                    std::size_t most_requests, Progress& progress);
 
