@@ -172,6 +172,7 @@ std::string dollars(double amount) {
 
 std::string describe(const Fleet& fleet) {
   std::vector<std::string> parts;
+  parts.reserve(fleet.machines.size());
   for (const auto& [machine, count] : fleet.machines)
     parts.push_back(fmt::format("{} x {}", count, machine.name));
   return fmt::to_string(fmt::join(parts, " + "));

@@ -123,7 +123,7 @@ Effect SizeEstimator::margin(std::uint64_t size) {
   for (int part = 0; part < parts; ++part)
     effects[part] = estimate(size, part_of(experiment_.trace.weights, part));
 
-  for (double Effect::* figure :
+  for (double Effect::* const figure :
        {&Effect::hit_ratio, &Effect::byte_hit_ratio, &Effect::cost_saving_ratio,
         &Effect::mean_latency, &Effect::saved_usd}) {
     double mean = 0;
