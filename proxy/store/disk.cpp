@@ -247,8 +247,9 @@ void Disk::run_writer() {
 // Deletions come first, to make room on a disk that is full.
 void Disk::write_batch(Batch& batch) {
   for (const std::uint64_t id : batch.dead_files) delete_orphan(id);
-  for (const auto& [version, piece] : batch.files) {
+  for (auto& [version, piece] : batch.files) {
     callbacks_.on_written(version, piece, write_piece(*piece));
+    piece.reset();
     last_progress_ = Steady::now();
   }
 
@@ -268,6 +269,8 @@ void Disk::write_batch(Batch& batch) {
 
 bool Disk::write_piece(const Piece& piece) {
   const SharedBlock block = piece.block();
+  // It was revoked. If that happens from here on, the file's deletion is in a later batch.
+  if (!block) return true;
   const std::string_view content(block->data(), piece.size);
   const Checksum checksum = checksum_of(content, piece.id);
   const std::error_code error =

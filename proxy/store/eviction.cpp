@@ -15,6 +15,11 @@ constexpr std::size_t most_second_chances = 1024;
 /// of the memory.
 constexpr std::uint64_t memory_per_spared_head = 4096;
 
+/// With a disk: it is held by its entry and by the write, and by no reader.
+bool only_awaits_its_write(const Piece& piece) {
+  return piece.size > 0 && piece.hot_slot == no_slot && piece.block() && piece.use_count() == 2;
+}
+
 }  // namespace
 
 /// Eviction starts when a tier is full, and frees 1% more than is needed, so that a policy's scan
@@ -56,7 +61,13 @@ bool Holdings::evict(std::uint64_t used, std::uint64_t bytes, std::optional<Part
 void Holdings::remove(const std::vector<Residents::Resident>& victims) {
   for (const Residents::Resident& victim : victims) {
     Index::Access access = index_.open(victim.entry->hash);
-    if (victim.entry->divisible) revoke(*victim.piece);
+    if (victim.entry->divisible) {
+      revoke(*victim.piece);
+    } else if (disk_) {
+      for (const SharedPiece& piece : victim.entry->pieces) {
+        if (only_awaits_its_write(*piece)) revoke(*piece);
+      }
+    }
     remove(access, *victim.entry, *victim.piece);
     ++evictions_;
   }
@@ -93,10 +104,10 @@ bool Holdings::cool(std::uint64_t bytes) {
 }
 
 /// Frees a victim's space now. A reader that has yet to reach it can fetch it again; if it could
-/// keep it, one slow reader of a large object would have everything else evicted too.
+/// keep it, one slow reader of a large object would have everything else evicted too. So would a
+/// slow disk, and a write that is still due is therefore called off.
 void Holdings::revoke(Piece& piece) {
-  const bool being_written = disk_ && piece.hot_slot == no_slot && piece.block();
-  if (piece.in_feed || being_written) return;
+  if (piece.in_feed) return;
   piece.revoked = true;
   piece.set_block(nullptr);
   if (disk_) disk_->delete_file(piece.id, piece.size);

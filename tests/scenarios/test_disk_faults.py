@@ -123,6 +123,23 @@ def test_an_index_that_cannot_grow(start, bucket):
     assert [check(proxy, bucket, url) for url in urls][0]
 
 
+@pytest.mark.parametrize("kind", ["strong", "weak"])
+def test_victims_that_are_not_written_yet_make_room_too(start_proxy, bucket, kind):
+    proxy = start_proxy(cache={"disk": "1MiB", "policy": "lru"})
+    urls = [bucket.put(f"/{number}", 48_000, kind) for number in range(60)]
+    proxy.order("writes", -1)
+    try:
+        for url in urls:
+            proxy.fetch(url)
+            proxy.await_stats(connections=0, fetches=0)
+        kept = [proxy.fetch(url).is_hit for url in urls[-15:]]
+    finally:
+        proxy.order("writes", 0)
+    proxy.settle()
+    wait_until(lambda: len(proxy.piece_files()) == proxy.stats()["objects"])
+    assert all(kept) and proxy.stats()["disk_damage"] == 0
+
+
 def test_a_disk_that_hangs_holds_up_neither_requests_nor_the_exit(start, bucket):
     proxy, url = start(timeouts={"disk": "200ms"}), bucket.put("/a", 1000)
     check(proxy, bucket, url)
