@@ -38,7 +38,7 @@ std::string parse_pattern(std::string_view text) {
   std::string probe(text);
   std::ranges::replace(probe, '*', 'x');
   const auto endpoint = net::Endpoint::parse(probe + ":1");
-  if (!endpoint) {
+  if (!endpoint || text.ends_with('.')) {
     throw Error(quote(text) + " is not a host pattern; write a name such as \"*.example.com\", " +
                 "with no scheme, port or path, and several as a list in [ ]");
   }

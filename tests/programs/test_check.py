@@ -134,6 +134,7 @@ def test_prices_as_people_type_them(config, price):
     ("origins:\n  - match: *.example.com", 2, "put quotes around"),
     ("origins:\n  - match: http://example.com/", 2, "no scheme"),
     ("origins:\n  - match: .example.com", 2, "'*.example.com'"),
+    ("origins:\n  - match: example.com..", 2, "not a host pattern"),
     ("origins:\n  - {match: a, connect_to: b}", 2, "host and port")])
 def test_a_mistake_is_shown_with_its_line_and_its_fix(config, text, line, advice):
     path = config(text + "\n")
