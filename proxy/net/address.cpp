@@ -39,6 +39,8 @@ std::optional<std::string> parse_host(std::string_view text) {
     return address->to_string();
   }
   if (text.empty() || text.size() > longest_host) return {};
+  // No rule would match it, yet a parent might drop the dots and reach a host that is denied.
+  if (text.ends_with("..")) return {};
   std::string host(text);
   for (char& c : host) {
     if (c >= 'A' && c <= 'Z') c = static_cast<char>(c - 'A' + 'a');

@@ -50,6 +50,8 @@ def test_hosts_can_be_denied_and_a_last_rule_makes_an_allow_list(start_proxy, or
     for url in origin.url(), "http://other.example/", "https://other.example/":
         assert "detail=host-forbidden" in proxy.fetch(url)["Cache-Status"]
     assert connect_status(proxy, "other.example:443") == 403
+    assert proxy.fetch("http://other.example../").status == 400
+    assert connect_status(proxy, "other.example..:443") == 400
 
 
 def test_a_denied_network_is_judged_after_dns(start_proxy, dns, cleanup):
