@@ -18,8 +18,8 @@ struct Figure {
   bool is_gauge = false;
 };
 
-std::vector<Figure> figures(server::Server& server, const metrics::Counters& counters) {
-  const store::Usage cache = server.commons().store.usage();
+std::vector<Figure> figures(server::Server& server, const metrics::Counters& counters,
+                            const store::Usage& cache) {
   const ledger::Tally all_time = server.commons().ledger.all_time();
   const std::unique_ptr<cluster::Node>& node = server.commons().cluster;
   const auto number = [](auto value) { return static_cast<double>(value); };
@@ -111,14 +111,15 @@ Page statistics(const Call& call) {
   server::Server& server = call.proxy;
   metrics::Counters counters;
   server.add_counters_to(counters);
+  const store::Usage cache = server.commons().store.usage();
   nlohmann::ordered_json stats;
-  for (const Figure& figure : figures(server, counters))
+  for (const Figure& figure : figures(server, counters, cache))
     stats[figure.name] = plain_number(figure.value);
   for (const rules::ReasonInfo& info : rules::all_reasons().subspan(1)) {
     stats["reasons"][info.name] = plain_number(counters[info.reason]);
   }
   stats["partitions"] = nlohmann::ordered_json::array();
-  for (const store::PartitionUsage& each : server.commons().store.usage().partitions)
+  for (const store::PartitionUsage& each : cache.partitions)
     stats["partitions"].push_back(to_json(each));
   return Page::of(stats);
 }
@@ -127,8 +128,9 @@ Page prometheus_metrics(const Call& call) {
   server::Server& server = call.proxy;
   metrics::Counters counters;
   server.add_counters_to(counters);
+  const store::Usage cache = server.commons().store.usage();
   std::string text;
-  for (const Figure& figure : figures(server, counters)) {
+  for (const Figure& figure : figures(server, counters, cache)) {
     text += fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n{0} {3}\n",
                         fmt::format("tollgate_{}{}", figure.name, figure.is_gauge ? "" : "_total"),
                         figure.help, figure.is_gauge ? "gauge" : "counter", figure.value);
@@ -141,8 +143,7 @@ Page prometheus_metrics(const Call& call) {
                         counters[info.reason]);
   }
   return {.type = "text/plain; version=0.0.4; charset=utf-8",
-          .content = text + partition_gauges(server.commons().store.usage().partitions) +
-                     histograms(counters)};
+          .content = text + partition_gauges(cache.partitions) + histograms(counters)};
 }
 
 }  // namespace tollgate::admin

@@ -23,10 +23,11 @@ bool Census::add(const LoggedRequest& logged) {
     volumes_.emplace_back();
     miss_latencies_.emplace_back();
   }
-  for (Mean* mean : {&miss_latency_, &miss_latencies_[request.host]}) {
-    if (logged.was_hit) break;
-    mean->sum += request.latency;
-    ++mean->count;
+  if (!logged.was_hit) {
+    for (Mean* mean : {&miss_latency_, &miss_latencies_[request.host]}) {
+      mean->sum += request.latency;
+      ++mean->count;
+    }
   }
 
   Volume& volume = volumes_[request.host];
