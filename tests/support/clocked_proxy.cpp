@@ -6,8 +6,8 @@
 //   writes ERRNO    makes writes of piece files fail half way; 0 mends them and -1 makes them hang
 //   reads ERRNO     the same for reads
 //
-// Every other read of a piece finds that the kernel has not cached it, so that tests take both
-// ways.
+// A read or write that hangs says so on standard error. Every other read of a piece finds that the
+// kernel has not cached it, so that tests take both ways.
 
 #include <iostream>
 #include <thread>
@@ -49,6 +49,7 @@ class FaultyDevice final : public store::Device {
 
  private:
   static std::error_code current(const std::atomic<int>& fault) {
+    if (fault == hang) std::cerr << "the disk hangs\n";
     fault.wait(hang);
     return {fault, std::generic_category()};
   }

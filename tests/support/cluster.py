@@ -272,7 +272,9 @@ class Cluster:
         source.settle()
         source.order("reads", -1)
         drain = self.begin_drain(source.name)
-        move = self.await_status(lambda status: status["move"])["move"]
+        # etcd shows a move before its nodes have heard of it. A read for the copy shows they have.
+        source.await_hung_disk()
+        move = self.status()["move"]
         assert (move["from"], move["phase"]) == (source.name, "copying")
         return drain
 

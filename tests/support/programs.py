@@ -78,6 +78,9 @@ class Proxy:
         print(name, number, file=self.process.stdin, flush=True)
         assert self.process.stdout.readline() == "done\n", self.output()
 
+    def await_hung_disk(self):
+        wait_until(lambda: "the disk hangs" in self.output())
+
     def connect(self, address=None):
         return self.keep(socket.create_connection(address or self.addresses[0]))
 
