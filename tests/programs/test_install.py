@@ -166,6 +166,14 @@ def test_only_the_trainers_package_needs_libtorch(delivered, account):
     assert "install the package tollgate-train" in error
 
 
+def test_the_program_is_hardened(delivered):
+    shown = subprocess.run(["readelf", "--wide", "--dynamic", "--dyn-syms", "--segments",
+                            delivered / "tollgate/usr/bin/tollgate"],
+                           capture_output=True, text=True, check=True).stdout
+    for sign in "__stack_chk_fail", r"__\w+_chk@", "GNU_RELRO", "NOW PIE":
+        assert re.search(sign, shown), sign
+
+
 def test_the_version_is_the_packages(delivered, prefix):
     version = field(delivered, "tollgate", "Version")
     assert run(prefix / "bin/tollgate", "--version").stdout == f"tollgate {version}\n"
