@@ -95,22 +95,39 @@ def test_the_minimum_is_kept_without_load_and_restored_after_a_death(cluster):
     assert [process_state(number) is not None for number in before] == [False, True]
 
 
-def test_a_plan_sets_the_minimum_hour_by_hour(cluster, tmp_path):
+@pytest.fixture
+def planned(tmp_path):
+    """A plan for two nodes in the hour after the start's, and one in the hours around it."""
     times = [START, *range(START + 3600, START + 7200, 36), START + 3 * 3600 - 1]
     log = "".join(line("http://a.example/", 1, time) for time in times).encode()
     plan = tollgate("plan", "nodes", "-", "--scale", 3600, "--machines", "a:100:1", "--json",
                     stdin=log).stdout
     assert [hour["nodes"] for hour in json.loads(plan)["hours"]] == [1, 2, 1]
     (tmp_path / "plan.json").write_text(plan)
-    cluster.scale(plan=str(tmp_path / "plan.json"), timeout="5m")
+    return str(tmp_path / "plan.json")
+
+
+def await_two_nodes(cluster):
+    cluster.await_status(lambda status: status.is_settled_on(status.named("active"))
+                         and len(status.named("active")) == 2)
+
+
+def test_a_plan_sets_the_minimum_hour_by_hour(cluster, planned):
+    cluster.scale(plan=planned, timeout="5m")
     cluster.real_time = False
     [first] = cluster.form(1)
     assert cluster.local.names() == []
     first.advance(56 * 60)
-    cluster.await_status(lambda status: status.is_settled_on(status.named("active"))
-                         and len(status.named("active")) == 2)
+    await_two_nodes(cluster)
     first.advance(65 * 60)
     cluster.await_status(lambda status: len(status["nodes"]) == 1)
+
+
+def test_a_plan_counts_every_hour_within_the_timeout(cluster, planned):
+    cluster.scale(plan=planned, timeout="150m")
+    cluster.real_time = False
+    cluster.start("one")
+    await_two_nodes(cluster)
 
 
 @pytest.mark.parametrize("limit", [{"max_nodes": 2}, {"cool_down": "1h"}], ids=str)

@@ -48,6 +48,12 @@ def test_the_environment_lines_work_in_a_shell(config, monkeypatch):
     assert json.loads(tollgate("ca", "-c", file, "--env", "--json").stdout)["https_proxy"] in shown
 
 
+def test_the_environment_lines_cannot_know_a_port_that_is_chosen_at_start(config):
+    for port, warns in (0, True), (8080, False):
+        done = tollgate("ca", "-c", config(listen=f"127.0.0.1:{port}"), "--env")
+        assert ("real port" in done.stderr) == warns
+
+
 def test_the_key_is_never_overwritten(config):
     file = config()
     tollgate("ca", "-c", file)

@@ -71,6 +71,11 @@ def test_a_sample_is_near_full_replay_and_states_its_error(long_trace, options):
                        *USUAL, *options)
 
 
+def test_a_sample_that_is_too_small_gets_a_warning(long_trace):
+    answer = plan(long_trace, *USUAL, "--sample", 1000, "--hit-ratio", 0.3)
+    assert "the sample is too small" in str(answer["warnings"])
+
+
 def test_one_large_and_popular_object_does_not_crowd_out_the_sample(tmp_path):
     lines = [line("http://a.example/hot", GB, START + number) if number % 4 else
              line(f"http://a.example/{number % 12_000}", MIB, START + number)
