@@ -25,8 +25,7 @@ std::string read_endpoint(Value value, std::vector<std::string>& warnings) {
   const auto url = http::Url::parse(value.text());
   if (!url || url->path != "/")
     value.fail("expected a URL with no path or credentials, such as https://etcd.example:2379");
-  const auto address = rules::evident_address(url->endpoint.host);
-  if (!url->secure && !(address && address->is_loopback())) {
+  if (!url->secure && !rules::names_loopback(url->endpoint.host)) {
     warnings.push_back(value.remark("without https, anyone on the path can disrupt the cluster"));
   }
   return (url->secure ? "https://" : "http://") + url->endpoint.to_string();

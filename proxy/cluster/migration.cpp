@@ -132,8 +132,7 @@ class Receiver {
   }
 
   std::uint64_t fetch(std::span<const Marks::value_type> wanted) {
-    const auto address = rules::evident_address(source_.host);
-    const bool same_machine = address && address->is_loopback();
+    const bool same_machine = rules::names_loopback(source_.host);
     store::Importer importer(parts_.host.store, parts_.host.standing_of,
                              [&](const store::Object& object) {
                                return !parts_.eraser.has_erased(object.key()) &&

@@ -8,7 +8,7 @@ using metrics::Counter;
 using rules::Reason;
 
 void Meter::on_head(const Answer* answer, net::Time::duration wait) {
-  if (order_.route.peer_timeout) return;
+  if (order_.route.leads_to_peer()) return;
   const rules::Query& query = *order_.query;
   reason_ = order_.miss;
   if (answer != nullptr && answer->kind != Answer::Kind::unusable) {
@@ -33,7 +33,7 @@ void Meter::on_head(const Answer* answer, net::Time::duration wait) {
 }
 
 void Meter::on_content(std::size_t size) {
-  if (order_.route.peer_timeout) return;
+  if (order_.route.leads_to_peer()) return;
   context_.counters.add(Counter::origin_bytes, size);
   std::uint64_t position = order_.fill.feed()->position();
   for (const std::uint64_t end = position + size; position < end;) {

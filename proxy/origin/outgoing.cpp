@@ -74,7 +74,7 @@ http::Request outgoing_request(const Order& order) {
     request.headers.set("Range",
                         rules::first_of_several(request.headers.find("Range").value()).value());
   }
-  if (order.route.peer_timeout) {
+  if (order.route.leads_to_peer()) {
     request.target =
         (query.url.secure ? "https://" : "http://") + query.url.authority + query.url.path;
     request.headers.set(client_field, query.client_on_loopback ? "loopback" : "remote");

@@ -84,7 +84,7 @@ void RoundTrip::dial() {
 }
 
 void RoundTrip::on_connected(Connection connection) {
-  if (!route_.peer_timeout) {
+  if (!route_.leads_to_peer()) {
     context_.counters.add(Counter::origin_connections);
     if (connection.resumed) context_.counters.add(Counter::origin_resumptions);
   }
@@ -158,7 +158,7 @@ void RoundTrip::on_head(http::Response response) {
     in_body_ = true;
     await_origin();
     observer_.on_head(std::move(response), net::SocketAddress(attempt_->stream().peer()));
-  } else if (route_.peer_timeout && response.status == 102) {
+  } else if (route_.leads_to_peer() && response.status == 102) {
     await_origin();
   } else if (++interim_responses_ > most_interim_responses) {
     fail({Reason::bad_response, "the origin sent too many 1xx responses"});

@@ -44,9 +44,7 @@ bool Route::permits_origin() const {
 }
 
 bool Route::leads_to_loopback(const net::IpAddress& peer) const {
-  if (!parent) return !trusted && peer.is_loopback();
-  const auto address = rules::evident_address(origin.host);
-  return address && address->is_loopback();
+  return parent ? rules::names_loopback(origin.host) : !trusted && peer.is_loopback();
 }
 
 bool Route::shares_connections_with(const Route& other) const {

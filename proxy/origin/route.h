@@ -51,6 +51,7 @@ struct Route {
   /// Whether what came from this next hop is for loopback clients only.
   [[nodiscard]] bool leads_to_loopback(const net::IpAddress& peer) const;
 
+  [[nodiscard]] bool leads_to_peer() const { return peer_timeout.has_value(); }
   /// Whether the parent is sent the requests themselves, and not a CONNECT.
   [[nodiscard]] bool asks_parent() const { return parent && carrying == Carrying::http; }
 

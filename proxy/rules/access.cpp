@@ -66,4 +66,9 @@ std::optional<net::IpAddress> evident_address(std::string host) {
   return net::IpAddress::parse(host);
 }
 
+bool names_loopback(std::string host) {
+  const auto address = evident_address(std::move(host));
+  return address && address->is_loopback();
+}
+
 }  // namespace tollgate::rules

@@ -44,4 +44,7 @@ bool may_reach(const net::IpAddress& destination, bool client_on_loopback);
 /// takes, or loopback for `localhost`.
 std::optional<net::IpAddress> evident_address(std::string host);
 
+/// Whether that address is loopback.
+bool names_loopback(std::string host);
+
 }  // namespace tollgate::rules

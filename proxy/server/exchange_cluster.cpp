@@ -24,9 +24,7 @@ constexpr int signs_per_timeout = 4;
 bool may_ask(const net::Endpoint& owner, const origin::Route& route) {
   const auto address = rules::evident_address(route.origin.host);
   if (!address) return true;
-  const auto owner_address = rules::evident_address(owner.host);
-  return route.permits(*address) &&
-         (!address->is_loopback() || (owner_address && owner_address->is_loopback()));
+  return route.permits(*address) && (!address->is_loopback() || rules::names_loopback(owner.host));
 }
 
 }  // namespace

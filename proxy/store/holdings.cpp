@@ -338,8 +338,7 @@ std::uint64_t Holdings::held_from(const Version& version, std::uint64_t offset,
   const Index::Access access = index_.open(version.hash);
   const Entry* entry = access.find_serial(version.serial);
   if (entry == nullptr) return 0;
-  const std::vector<ByteRange> missing = missing_from(*entry, {offset, offset + most});
-  return missing.empty() ? most : missing.front().begin - offset;
+  return std::min(most, entry->held_until({offset, offset + most}) - offset);
 }
 
 bool Holdings::set_aside(const Version& version, PartitionId partition, const SharedPiece& piece) {

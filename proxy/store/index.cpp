@@ -26,6 +26,19 @@ using Table = boost::unordered_flat_map<std::uint64_t, Value, Placement>;
 
 }  // namespace
 
+std::span<const SharedPiece> Entry::run(ByteRange range) const {
+  const auto first = piece_after(range.begin);
+  auto next = first;
+  for (; next != pieces.end() && (*next)->offset <= range.begin && range.begin < range.end; ++next)
+    range.begin = (*next)->end();
+  return std::span(pieces.data(), pieces.size()).subspan(first - pieces.begin(), next - first);
+}
+
+std::uint64_t Entry::held_until(ByteRange range) const {
+  const std::span held = run(range);
+  return held.empty() ? range.begin : held.back()->end();
+}
+
 struct Index::Shard {
   std::mutex mutex;
   Table<std::unique_ptr<Entry>> entries;

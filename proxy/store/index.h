@@ -42,6 +42,11 @@ struct Entry {
     return std::ranges::upper_bound(pieces, offset, {},
                                     [](const SharedPiece& piece) { return piece->end(); });
   }
+
+  /// The pieces from the start of `range` up to its first gap.
+  [[nodiscard]] std::span<const SharedPiece> run(ByteRange range) const;
+  /// Where those pieces end, which may be past the range.
+  [[nodiscard]] std::uint64_t held_until(ByteRange range) const;
 };
 
 /// The entries and the fetches under way, by the hash of their key, in shards that lock separately.

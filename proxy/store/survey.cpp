@@ -6,7 +6,7 @@ namespace tollgate::store {
 
 namespace {
 
-/// Bounds the time under the lock.
+/// Bounds the pieces that one reader holds at a time.
 constexpr std::size_t longest_run = 8192;
 
 }  // namespace
@@ -18,26 +18,14 @@ Survey::Survey(Index::Access& access, Version version, std::uint64_t furthest)
       furthest_(furthest) {}
 
 Pieces Survey::run(ByteRange range) const {
-  Pieces pieces;
-  if (entry_ == nullptr) return pieces;
-  for (auto next = entry_->piece_after(range.begin);
-       next != entry_->pieces.end() && (*next)->offset <= range.begin && range.begin < range.end &&
-       pieces.size() < longest_run;
-       ++next) {
-    pieces.push_back(*next);
-    range.begin = (*next)->end();
-  }
-  return pieces;
+  if (entry_ == nullptr) return {};
+  std::span pieces = entry_->run(range);
+  pieces = pieces.first(std::min(pieces.size(), longest_run));
+  return {pieces.begin(), pieces.end()};
 }
 
 std::uint64_t Survey::held_until(ByteRange range) const {
-  if (entry_ == nullptr) return range.begin;
-  for (auto next = entry_->piece_after(range.begin);
-       next != entry_->pieces.end() && (*next)->offset <= range.begin && range.begin < range.end;
-       ++next) {
-    range.begin = (*next)->end();
-  }
-  return range.begin;
+  return entry_ == nullptr ? range.begin : entry_->held_until(range);
 }
 
 std::pair<std::shared_ptr<Feed>, std::uint64_t> Survey::feed_at(std::uint64_t offset) const {

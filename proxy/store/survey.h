@@ -22,10 +22,8 @@ class Survey {
   /// its origin ignores ranges. The entry may be gone.
   Survey(Index::Access& access, Version version, std::uint64_t furthest);
 
-  /// The pieces from the start of `range` up to its first gap.
+  /// See Entry. A long run is cut short.
   [[nodiscard]] Pieces run(ByteRange range) const;
-
-  /// Where those pieces end.
   [[nodiscard]] std::uint64_t held_until(ByteRange range) const;
 
   /// A feed that has or will have the byte at `offset`, and where that feed ends.

@@ -7,10 +7,8 @@
 #include <fmt/format.h>
 
 #include "proxy/http/syntax.h"
-#include "tools/replay/json_line.h"
-#include "tools/replay/line_reader.h"
+#include "tools/replay/log_line.h"
 #include "tools/replay/report.h"
-#include "tools/replay/squid_line.h"
 
 namespace tollgate::replay {
 
@@ -21,13 +19,6 @@ constexpr double seconds_per_hour = 3600;
 /// A few requests just after the hour must not pass for a high rate.
 constexpr double shortest_part = 60;
 
-std::optional<double> time_of(std::string_view line) {
-  if (line.size() >= longest_line) return {};
-  if (const auto record = parse_squid_line(line)) return record->time;
-  if (const auto record = parse_json_line(line)) return record->time;
-  return {};
-}
-
 }  // namespace
 
 HourlyRates read_hourly_rates(const std::vector<std::string>& paths, Progress& progress) {
@@ -36,14 +27,13 @@ HourlyRates read_hourly_rates(const std::vector<std::string>& paths, Progress& p
   double first = std::numeric_limits<double>::infinity();
   double last = 0;
   std::uint64_t unreadable = 0;
+  const auto count_record = [&](const auto& record) {
+    ++counts[static_cast<std::int64_t>(record.time / seconds_per_hour)];
+    first = std::min(first, record.time);
+    last = std::max(last, record.time);
+  };
   const auto count = [&](std::string_view line) {
-    if (const auto time = time_of(line)) {
-      ++counts[static_cast<std::int64_t>(*time / seconds_per_hour)];
-      first = std::min(first, *time);
-      last = std::max(last, *time);
-    } else if (!http::trim(line).empty()) {
-      ++unreadable;
-    }
+    if (!read_record(line, count_record) && !http::trim(line).empty()) ++unreadable;
   };
   for (const std::string& path : paths) {
     progress.begin("reading " + path);

@@ -6,9 +6,7 @@
 
 #include "conf/values.h"
 #include "proxy/http/syntax.h"
-#include "tools/replay/json_line.h"
-#include "tools/replay/line_reader.h"
-#include "tools/replay/squid_line.h"
+#include "tools/replay/log_line.h"
 
 namespace tollgate::replay {
 
@@ -32,12 +30,8 @@ class Scanner {
 
   void add_line(std::string_view line, const std::string& file, std::uint64_t number) {
     ++trace_.lines;
-    const bool fits = line.size() < longest_line;
-    if (const auto record = fits ? parse_squid_line(line) : std::nullopt) {
-      add_record(*record);
-    } else if (const auto json = fits ? parse_json_line(line) : std::nullopt) {
-      add_record(*json);
-    } else if (http::trim(line).empty()) {
+    if (read_record(line, [this](const auto& record) { add_record(record); })) return;
+    if (http::trim(line).empty()) {
       trace_.skip(Skip::blank);
     } else {
       trace_.skip(Skip::unreadable);
