@@ -196,7 +196,7 @@ class Intake {
     if (order_.stored && outdates() && !part_of_stored) discard_stored();
 
     // A numbered part is stored whole under its own key, as the 206 that it is.
-    const bool is_range = head_.status == 206 && !(query_.store && query_.store->names_part);
+    const bool is_range = rules::is_part(head_) && !(query_.store && query_.store->names_part);
     if (!order_.fill.may_store() || query_.is_head() || spares_stored) {
       decline(Outlook::unknown);
     } else if (auto object = is_range ? judge_part(span.has_value()) : judge(head_)) {
@@ -206,7 +206,7 @@ class Intake {
       if (order_.miss == Reason::own_condition && head_.status == 304)
         answer_.refusal = order_.miss;
     }
-    const bool about_one_range = head_.status == 416 || (head_.status == 206 && !answer_.version);
+    const bool about_one_range = head_.status == 416 || (rules::is_part(head_) && !answer_.version);
     if (order_.purpose == Order::Purpose::first_range && about_one_range) give_up();
   }
 

@@ -51,7 +51,7 @@ http::Request forwarded(const rules::Query& query) {
 
 bool validates(const Order& order) {
   return order.purpose != Order::Purpose::gap && order.stored &&
-         rules::has_validator(order.stored->object->head().headers);
+         rules::can_be_confirmed(order.stored->object->head());
 }
 
 bool is_checked(const Order& order) {

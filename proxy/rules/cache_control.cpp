@@ -41,6 +41,26 @@ void read_directive(CacheControl& control, std::string_view name, std::string_vi
   }
 }
 
+/// Whether it has a stray quote, or seems to be several with something other than commas between.
+bool is_garbled(std::string_view directive) {
+  bool quoted = false;
+  for (const char c : directive) {
+    if (c == '"') quoted = !quoted;
+    if (!quoted && (c == ';' || c == ' ' || c == '\t')) return true;
+  }
+  return quoted;
+}
+
+/// Bad punctuation must not hide a directive that protects a client.
+void assume_the_worst(CacheControl& control, std::string_view garbled) {
+  const std::string lower = http::to_lower(garbled);
+  for (const std::string_view name :
+       {"no-store", "no-cache", "private", "must-revalidate", "proxy-revalidate"}) {
+    if (lower.find(name) != std::string::npos) read_directive(control, name, "");
+  }
+  control.max_age = Seconds(0);
+}
+
 }  // namespace
 
 std::optional<Seconds> parse_delta_seconds(std::string_view text) {
@@ -55,13 +75,7 @@ CacheControl CacheControl::parse(const http::Headers& headers) {
     const auto equals = directive.find('=');
     const auto argument = equals == std::string_view::npos ? "" : directive.substr(equals + 1);
     read_directive(control, http::trim(directive.substr(0, equals)), unquote(argument));
-
-    // A stray quote or semicolon must not hide a directive that protects a client.
-    if (std::ranges::count(directive, '"') % 2 != 0 || directive.find(';') != std::string::npos) {
-      const std::string lower = http::to_lower(directive);
-      control.no_store = control.no_store || lower.find("no-store") != std::string::npos;
-      control.is_private = control.is_private || lower.find("private") != std::string::npos;
-    }
+    if (is_garbled(directive)) assume_the_worst(control, directive);
   }
   return control;
 }

@@ -28,8 +28,9 @@ bool is_outage(int status) {
   return status == 500 || (status >= 502 && status <= 504);
 }
 
-bool has_validator(const http::Headers& response) {
-  return response.contains("ETag") || response.contains("Last-Modified");
+bool can_be_confirmed(const http::Response& stored) {
+  return stored.status / 100 == 2 &&
+         (stored.headers.contains("ETag") || stored.headers.contains("Last-Modified"));
 }
 
 std::string_view validator_of(const http::Headers& response) {
@@ -92,9 +93,8 @@ bool describes(const http::Response& head, const http::Response& stored) {
   const auto agrees = [&](std::string_view name) {
     return !head.headers.contains(name) || head.headers.find(name) == stored.headers.find(name);
   };
-  return head.status == stored.status && agrees("Last-Modified") &&
+  return head.status == stored.status && can_be_confirmed(head) && agrees("Last-Modified") &&
          head.headers.find("ETag") == stored.headers.find("ETag") &&
-         has_validator(head.headers) == has_validator(stored.headers) &&
          (!head.content_length || !stored.content_length ||
           head.content_length == stored.content_length);
 }

@@ -12,7 +12,8 @@ inline bool is_transient(int status) {
   return status >= 500 || status == 429;
 }
 
-bool has_validator(const http::Headers& response);
+/// Whether it has a validator and a status that a 304 can stand for (RFC 9110, 13.2.1).
+bool can_be_confirmed(const http::Response& stored);
 /// Its ETag, or else its Last-Modified, or else nothing.
 std::string_view validator_of(const http::Headers& response);
 
@@ -32,7 +33,8 @@ bool client_has(const http::Headers& request, const http::Response& stored);
 /// If not, only the origin can say so, since it may have a newer one (RFC 9111, 4.3.2).
 bool preconditions_hold(const http::Headers& request, const http::Response& stored);
 
-/// Whether a 200 to a HEAD describes the stored response (RFC 9111, 4.3.5).
+/// Whether a 200 to a HEAD describes the stored response (RFC 9111, 4.3.5). Without a validator it
+/// does not, since content can change and keep its length.
 bool describes(const http::Response& head, const http::Response& stored);
 
 /// Turns a stored head into the 304 that stands for it (RFC 9110, 15.4.5).

@@ -15,6 +15,10 @@ std::optional<http::Date> date_field(const http::Headers& headers, std::string_v
   return http::parse_date(headers.find(name).value_or(""));
 }
 
+http::Date date_of(const http::Headers& headers, const Timing& timing) {
+  return date_field(headers, "Date").value_or(floor<Seconds>(timing.received));
+}
+
 Seconds lifetime_of(const http::Headers& headers, const CacheControl& directives, http::Date date,
                     bool may_guess) {
   if (directives.no_cache) return Seconds(0);
@@ -44,7 +48,7 @@ net::Time::duration initial_age(const http::Headers& headers, http::Date date,
 
 Freshness Freshness::of(const http::Headers& headers, const CacheControl& directives,
                         const Timing& timing, bool may_guess, std::optional<Seconds> fixed) {
-  const http::Date date = date_field(headers, "Date").value_or(floor<Seconds>(timing.received));
+  const http::Date date = date_of(headers, timing);
   Freshness freshness{.born = timing.received - initial_age(headers, date, timing),
                       .lifetime = lifetime_of(headers, directives, date, may_guess),
                       .immutable = directives.immutable};
@@ -87,6 +91,12 @@ bool Freshness::serves_on_error(const CacheControl& request, net::Time now) cons
   const Seconds asked = may_be_stale ? request.stale_if_error.value_or(Seconds(0)) : Seconds(0);
   const Seconds window = std::max(if_error, asked);
   return window > Seconds(0) && age(now) < lifetime + window;
+}
+
+std::optional<Seconds> stated_lifetime(const http::Headers& headers, const CacheControl& directives,
+                                       const Timing& timing) {
+  if (!states_lifetime(headers, directives)) return {};
+  return lifetime_of(headers, directives, date_of(headers, timing), false);
 }
 
 bool states_lifetime(const http::Headers& headers, const CacheControl& directives) {

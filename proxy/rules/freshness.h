@@ -42,6 +42,10 @@ struct Freshness {
   [[nodiscard]] bool always_checked() const { return lifetime + while_revalidating == Seconds(0); }
 };
 
+/// The lifetime that the origin gives, if it gives one.
+std::optional<Seconds> stated_lifetime(const http::Headers& headers, const CacheControl& directives,
+                                       const Timing& timing);
+
 bool states_lifetime(const http::Headers& headers, const CacheControl& directives);
 
 }  // namespace tollgate::rules

@@ -31,12 +31,22 @@ void set_status(http::Response& head, int status) {
 
 }  // namespace
 
+bool is_part(const http::Response& response) {
+  if (response.status != 200) return response.status == 206;
+  const std::string_view field = response.headers.find("Content-Range").value_or("");
+  if (field.find('/') == std::string_view::npos) return false;
+  const auto part = ContentRange::parse(field);
+  return !part || part->range.size() != part->length;
+}
+
 std::optional<ByteRange> span_of(const http::Response& response) {
-  if (response.status != 206) {
+  if (!is_part(response)) {
     return ByteRange{
         .end = response.has_body ? response.content_length.value_or(ByteRange::open_end) : 0};
   }
-  if (response.headers.count("Content-Range") != 1) return {};
+  if (response.status != 206 || response.headers.count("Content-Range") != 1) return {};
+  // A range of encoded bytes has a known length. Without one, the range counts the plain bytes.
+  if (!response.content_length && response.headers.contains("Content-Encoding")) return {};
   const auto part = ContentRange::parse(response.headers.find("Content-Range").value_or(""));
   if (!part || response.content_length.value_or(part->range.size()) != part->range.size())
     return {};

@@ -5,8 +5,12 @@
 
 namespace tollgate::rules {
 
-/// The part of its object that a response carries: a 206's single range, or all of anything else.
-/// Nothing for a 206 that has several parts, hides the whole length, or contradicts itself.
+/// Whether it is a 206, or a 200 whose Content-Range shows that it should have been one.
+bool is_part(const http::Response& response);
+
+/// The part of its object that a response carries: a 206's single range, or all of a whole.
+/// Nothing for a part that has several ranges, hides the whole length, contradicts itself, or may
+/// have been compressed after it was cut out.
 std::optional<ByteRange> span_of(const http::Response& response);
 
 /// The head that the whole object would have had. `response` must have a `span_of`.

@@ -32,12 +32,16 @@ bool is_specific_to_request(int status) {
 }
 
 /// RFC 9111, 3.5, and a stricter rule of our own for cookies and tokens: a page made for one user
-/// often says nothing at all about caching, or only `must-revalidate`.
-Credentials audience_of(const CacheControl& directives, bool has_lifetime) {
-  if (directives.is_public || directives.s_maxage || (directives.must_revalidate && has_lifetime)) {
+/// often says nothing at all about caching, or only that it must be checked. Its validator may be
+/// the same for every user, so a check does not keep them apart.
+Credentials audience_of(const CacheControl& directives, std::optional<Seconds> stated,
+                        bool is_overridden) {
+  // With a lifetime of 0 the origin means to check each user, which a rule's lifetime would stop.
+  if (is_overridden && stated == Seconds(0)) return Credentials::none;
+  const bool lasts = stated > Seconds(0);
+  if (directives.is_public || directives.s_maxage || (directives.must_revalidate && lasts))
     return Credentials::authorization;
-  }
-  return has_lifetime ? Credentials::informal : Credentials::none;
+  return lasts ? Credentials::informal : Credentials::none;
 }
 
 /// What rules a response out whatever its terms would be.
@@ -58,8 +62,8 @@ Reason refusal_of(const Query& query, const http::Response& response,
     return query.credentials == Credentials::authorization ? Reason::authorization
                                                            : Reason::credentials;
   }
-  if (!invited && (headers.contains("Set-Cookie") || headers.contains("Set-Cookie2")))
-    return Reason::credentials;
+  const bool sets_cookie = headers.contains("Set-Cookie") || headers.contains("Set-Cookie2");
+  if (sets_cookie && terms.open_to == Credentials::none) return Reason::credentials;
   // A redirect often repeats the request's query, whatever is in it.
   const std::string_view location = headers.find("Location").value_or("");
   if (is_signed_link(location) ||
@@ -69,7 +73,7 @@ Reason refusal_of(const Query& query, const http::Response& response,
   if (varies_on_anything(headers)) return Reason::vary_star;
   const bool never_usable =
       terms.freshness.always_checked() && terms.freshness.if_error == Seconds(0);
-  if (never_usable && !has_validator(headers)) return Reason::no_freshness;
+  if (never_usable && !can_be_confirmed(response)) return Reason::no_freshness;
   if (response.ends_at_close) return Reason::unframed;
   return Reason::none;
 }
@@ -94,14 +98,11 @@ Verdict judge(const Query& query, const http::Response& response, const Timing& 
   Terms terms{.freshness = Freshness::of(headers, directives, timing, may_guess, fixed),
               .fixed_lifetime = fixed,
               .varies_on = fmt::to_string(fmt::join(varies_on, ",")),
-              .open_to = audience_of(directives, states_lifetime(headers, directives)),
+              .open_to = audience_of(directives, stated_lifetime(headers, directives, timing),
+                                     fixed.has_value()),
               .same_origin_only = !query.request.headers.contains("Origin") &&
                                   !headers.contains("Access-Control-Allow-Origin"),
               .divisible = is_divisible(response)};
-  // With a lifetime of 0 the origin means to check each user, which a rule's lifetime would stop.
-  if (fixed && states_lifetime(headers, directives) &&
-      Freshness::of(headers, directives, timing, false, {}).lifetime == Seconds(0))
-    terms.open_to = Credentials::none;
   terms.variant = variant_of(query.request.headers, terms.varies_on);
   if (const auto languages = headers.elements("Content-Language");
       languages.size() == 1 && headers.lists("Vary", "Accept-Language")) {
@@ -111,10 +112,10 @@ Verdict judge(const Query& query, const http::Response& response, const Timing& 
   return {.refusal = refusal, .terms = std::move(terms)};
 }
 
-// No field's name has a quote, and one would hide the names after it from the reader of lists.
+// No field's name has a quote or another list's separator, and one would hide the names around it.
 bool varies_on_anything(const http::Headers& response) {
   return std::ranges::any_of(response.elements("Vary"), [](std::string_view name) {
-    return name == "*" || name.find('"') != std::string_view::npos;
+    return name == "*" || name.find_first_of("\" \t;:|") != std::string_view::npos;
   });
 }
 
@@ -164,6 +165,10 @@ http::Response freshened(const http::Response& stored, const http::Headers& not_
       [&](std::string_view name) { return !is_fixed(name) && not_modified.contains(name); });
   for (const auto [name, value] : not_modified) {
     if (!is_fixed(name)) updated.headers.add(name, value);
+  }
+  // Those bytes were chosen by all of these, though a 304 may come from a layer that knows of few.
+  for (const std::string_view name : stored.headers.elements("Vary")) {
+    if (!updated.headers.lists("Vary", name)) updated.headers.add("Vary", name);
   }
   return updated;
 }

@@ -40,6 +40,11 @@ struct Terms {
   /// Whether this is the response that the request would get, leaving its age aside.
   [[nodiscard]] bool suits(const Query& query) const;
 
+  /// Whether the operator's rule has changed since a response with this status was judged.
+  [[nodiscard]] bool predates_rule(const Query& query, int status) const {
+    return status == 200 && fixed_lifetime != query.lifetime;
+  }
+
   /// Whether a response with the terms `newer`, fetched for `query`, takes this one's place.
   [[nodiscard]] bool is_replaced_by(const Terms& newer, const Query& query) const;
 };

@@ -137,7 +137,8 @@ void Exchange::serve_response(origin::Answer answer) {
 
 bool Exchange::serve_stale_on_error() {
   if (!held_ || purpose_ == Purpose::gap) return false;
-  if (rules::needs_check(*query_, held_->version.object->terms()) ||
+  const rules::Terms terms = held_->version.object->terms();
+  if (rules::needs_check(*query_, terms) || terms.predates_rule(*query_, held_->head.status) ||
       !held_->freshness.serves_on_error(query_->directives, now())) {
     return false;
   }

@@ -120,8 +120,7 @@ void Store::judge_age(Index::Access& access, const rules::Terms& terms, const As
   const rules::Query& query = asker.query;
   const net::Time now = holdings_->now();
   const rules::Freshness& freshness = terms.freshness;
-  if (lookup.held->head.status == 200 && terms.fixed_lifetime != query.lifetime) {
-    // The operator's rule has changed since it was stored.
+  if (terms.predates_rule(query, lookup.held->head.status)) {
     lookup.miss = Reason::stale;
     arrange_fetch(access, asker, lookup);
   } else if (freshness.satisfies(query.directives, now)) {

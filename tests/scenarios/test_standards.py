@@ -23,10 +23,10 @@ def answer(proxy, origin, reply, headers=None, **options):
 
 @pytest.mark.parametrize("length, renewed", [(3, True), (999, False)])
 def test_head_renews_a_chunked_body_only_at_its_length(proxy, origin, length, renewed):
-    body = chunk(b"old") + chunk(b"")
-    answer(proxy, origin, head("HTTP/1.1 200 OK", {**BRIEF, **CHUNKED}) + body)
+    body, dated = chunk(b"old") + chunk(b""), {**BRIEF, "Last-Modified": LONG_AGO}
+    answer(proxy, origin, head("HTTP/1.1 200 OK", {**dated, **CHUNKED}) + body)
     proxy.advance(20)
-    reply = answer(proxy, origin, head("HTTP/1.1 200 OK", {**BRIEF, "Content-Length": length}),
+    reply = answer(proxy, origin, head("HTTP/1.1 200 OK", {**dated, "Content-Length": length}),
                    method="HEAD")
     assert reply["Content-Length"] == str(length)
     origin.serve(response(b"new"))
