@@ -52,8 +52,10 @@ cluster::TlsFiles read_tls_files(Value table) {
 /// nodes.
 void read_plan(const Setting& document, cluster::Scaling& scaling) {
   const auto member = [](Value table, std::string_view name) {
-    for (const auto& [key, value] : table.members()) {
-      if (key == name) return value;
+    if (table.is_table()) {
+      for (const auto& [key, value] : table.members()) {
+        if (key == name) return value;
+      }
     }
     table.fail(std::string(name) + " is missing; make the file with 'tollgate plan nodes --json'");
   };

@@ -26,7 +26,6 @@ class Sizer {
 
   SizePlan run() {
     check_targets();
-    try_size(0);
     try_halves();
     std::map<std::uint64_t, SizedCache> shown = tried_;
 
@@ -88,6 +87,8 @@ class Sizer {
   }
 
   void check_targets() {
+    // Where a hit is slower than the origin, having no cache may be the only way.
+    if (suffices(try_size(0))) return;
     const Effect& most = try_size(question_.largest).effect;
     if (!hits_enough(most)) {
       throw Impossible(fmt::format(

@@ -87,7 +87,8 @@ std::string identity_members(const Record& record) {
 std::string squid_line(const Record& record, net::Time ended) {
   const std::string_view type = record.content_type;
   const char* hierarchy = record.through_parent ? "FIRSTUP_PARENT" : "HIER_DIRECT";
-  if (record.source == Source::peer) hierarchy = "CARP";
+  // Squid has no such code, so replay can leave these lines out and keep those of Squid's peers.
+  if (record.source == Source::peer) hierarchy = "OWNER_NODE";
   return fmt::format(
       "{} {:6} {} {}{}/{:03} {} {} {} {} {}/{} {}\n", timestamp(ended), elapsed(record, ended),
       record.client.to_string(), result_code(record), record.finished ? "" : "_ABORTED",

@@ -58,8 +58,9 @@ def test_a_plan_that_the_cluster_cannot_follow_is_refused(check, tmp_path, machi
     (tmp_path / "plan.json").write_text(
         tollgate("plan", "nodes", "--rate", rate, "--machines", machines, "--json").stdout)
     assert problem in check({"scaling": {**COMMANDS, "plan": "plan.json"}}, status=2)
-    (tmp_path / "plan.json").write_text("{}")
-    assert "plan nodes --json" in check({"scaling": {**COMMANDS, "plan": "plan.json"}}, status=2)
+    for text in "{}", tollgate("plan", "nodes", "--rate", rate, "--machines", machines).stdout:
+        (tmp_path / "plan.json").write_text(text)
+        assert "nodes --json" in check({"scaling": {**COMMANDS, "plan": "plan.json"}}, status=2)
 
 
 @pytest.mark.parametrize("key, value", [("slices", 0), ("slice", "0s"), ("slice", "99ms"),

@@ -7,7 +7,7 @@ import pytest
 
 from support.bucket import MIB, read
 from support.cluster import FORWARDED, KIB, PUBLIC, at_once, is_hit
-from support.programs import tollgate
+from support.programs import replay, tollgate
 from support.wire import request, response, wait_until
 
 # A dollar for each MiB.
@@ -60,11 +60,24 @@ def test_three_nodes_hit_as_often_as_one_of_their_summed_size(cluster, site, sta
     assert byte_hit_ratio(cluster.form()) == pytest.approx(single, abs=0.02)
 
 
+@pytest.mark.parametrize("name", ["access.log", "access.jsonl"])
+def test_the_logs_of_all_nodes_count_each_request_once(cluster, name):
+    cluster.settings["json_log"] = "on"
+    nodes = first, owner = cluster.form(2)
+    cluster.read([first], cluster.owned_by(owner, 5))
+    logs = [node.state / name for node in nodes]
+    wait_until(lambda: all(log.read_text().count("\n") == 5 for log in logs))
+    trace = replay(*logs)["trace"]
+    assert (trace["requests"], trace["skipped"]["forwarded"]) == (5, 5)
+    plan = tollgate("plan", "nodes", *logs, "--machines", "a:100:1", "--json").stdout
+    assert json.loads(plan)["rate"] == 5
+
+
 def test_only_what_could_be_cached_goes_to_the_owner_and_both_log_it(cluster, site):
     first, owner = cluster.form(2)
     [url] = cluster.owned_by(owner, 1)
     assert read(first, site, url)["Cache-Status"] == f"tollgate; fwd=uri-miss; stored, {FORWARDED}"
-    assert "CARP/" in first.log_lines(1)[0][8]
+    assert "OWNER_NODE/" in first.log_lines(1)[0][8]
     assert [owner.log_lines(1)[0][field] for field in (3, 6)] == ["TCP_MISS/200", url]
     assert (first.stats()["reasons"]["other-node"], first.stats()["objects"]) == (1, 0)
 

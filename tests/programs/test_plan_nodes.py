@@ -53,6 +53,17 @@ def test_rates_come_from_each_hours_busiest_day_and_from_every_line():
         sum(each["usd_per_hour"] for each in hours.values()) / 2)
 
 
+@pytest.mark.parametrize("starts, rate", [
+    ([0], 1), ([0, 86_400], 1), ([1800, 0], 1), ([0, 0], 2), ([0, 300, 100], 2)])
+def test_only_time_that_some_log_spans_counts(tmp_path, starts, rate):
+    logs = [tmp_path / str(number) for number in range(len(starts) + 1)]
+    for log, start in zip(logs, starts):
+        log.write_text("".join(line("http://a.example/", 1, START + start + second)
+                               for second in range(600)))
+    logs[-1].touch()
+    assert plan(*logs, *MACHINES)["rate"] == pytest.approx(rate, rel=0.01)
+
+
 def test_a_daily_load_against_provisioning_by_utilisation(tmp_path):
     log = generate(tmp_path / "day", "--requests", 8600, "--rate", 0.1, "--daily", 0.7)
     arguments = log, "--scale", 30_000, *MACHINES, "--compare", "60-70,80%-90%"
@@ -86,6 +97,7 @@ def test_a_short_or_damaged_log_is_warned_of():
 @pytest.mark.parametrize("arguments, problem", [
     ("--rate 1", "--machines"), ("--machines a:1:1", "--rate"),
     ("log --rate 1 --machines a:1:1", "either"), ("--rate 1 --machines a:1", "small:224"),
+    ("--rate 1 --machines a:9:70/month", "an hour"), ("--rate 1 --machines a:9:70/GB", "an hour"),
     ("--rate 1 --machines a:0:1", "--machines"), ("--rate 1 --machines a:1:0", "price"),
     ("--rate 1 --machines a:1:1,a:2:2", "twice"), ("--rate -1 --machines a:1:1", "--rate"),
     ("--rate 1 --machines a:9:1 --availability 99", "25%"),

@@ -1,6 +1,7 @@
 """`tollgate plan size`, against full replay."""
 import json
 import random
+import re
 
 import pytest
 
@@ -101,6 +102,32 @@ def test_a_loop_that_fits_between_two_sizes_is_found():
     once = "".join(line(f"http://b.example/{n}", GB, START + MONTH) for n in range(9)).encode()
     answer = plan("-", "--policy", "lru", "--rates", 2, "--storage-price", 16, stdin=LOOP + once)
     assert 10 * GB <= answer["best"]["capacity_bytes"] <= 11 * GB
+
+
+@pytest.mark.parametrize("size", [1, 1021, 102_401, 1_000_000, 300_000_000])
+def test_the_size_that_is_printed_is_enough(size):
+    loop = "".join(line(f"http://a.example/{n % 10}", size, START + n) for n in range(100)).encode()
+    text = tollgate("plan", "size", "-", *USUAL, "--hit-ratio", 0.8, stdin=loop).stdout
+    printed = "".join(re.search(r"meets the target is (\S+) (\w+)", text).groups())
+    [result] = replay("-", *USUAL, "--size", printed, stdin=loop)["results"]
+    assert result["hit_ratio"] > 0.8 and result["capacity_bytes"] < 1.01 * 10 * size
+
+
+def test_no_cache_meets_a_latency_that_hits_would_miss():
+    answer = plan("-", "--latency", "150ms", "--hit-latency", "1s", stdin=LOOP)
+    assert answer["smallest"]["capacity_bytes"] == 0
+
+
+@pytest.mark.parametrize("command", ["plan size", "replay"])
+def test_what_the_figures_leave_out_or_wrongly_count_is_warned_of(tmp_path, command):
+    def warnings(log, *options):
+        return tollgate(*command.split(), "-", *options, stdin=log).stderr
+    ranges = line("http://a.example/0", 300 * GB, result="TCP_MISS/206").encode()
+    assert "75% of the bytes are left out" in warnings(LOOP + ranges)
+    assert "left out" not in warnings(LOOP * 30 + ranges)
+    for host, warns in ("a.example", True), ("b.example", False):
+        (tmp_path / "config").write_text(json.dumps({"origins": [{"match": host, "cache": "off"}]}))
+        assert ("'cache: off'" in warnings(LOOP, "--config", tmp_path / "config")) == warns
 
 
 def test_a_hit_in_the_log_does_not_pass_for_the_origins_latency():

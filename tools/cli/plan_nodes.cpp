@@ -67,7 +67,7 @@ struct Answer {
 Machine parse_machine(std::string_view text) {
   const auto first = text.find(':');
   const auto last = text.rfind(':');
-  if (std::ranges::count(text, ':') != 2) {
+  if (std::ranges::count(text, ':') != 2 || text.find('/') != std::string_view::npos) {
     throw conf::Error(
         conf::quote(text) +
         " is not a name, requests a second and dollars an hour, such as small:224:0.06");

@@ -51,8 +51,14 @@ struct Answer {
   }
 };
 
+/// Rounded up at the last digit shown, since savings can leap just below a recommended size.
 std::string size_of(const SizedCache& cache) {
-  return conf::format_size(static_cast<double>(cache.size));
+  auto size = static_cast<double>(cache.size);
+  double unit = 1;
+  for (; size >= 1024; size /= 1024) unit *= 1024;
+  double steps = 100;
+  while (steps > 1 && size * steps >= 1000) steps /= 10;
+  return conf::format_size(std::ceil(size * steps) / steps * unit);
 }
 
 std::string describe_time(double seconds) {
@@ -111,8 +117,7 @@ void doubt_the_sizes(Answer& answer, const replay::Trace& trace, replay::SizeEst
   if (std::ranges::any_of(trace.weights, is_cut)) {
     answer.warnings.emplace_back(
         "large requests were sampled by the MiB, so one that is partly held counts as partly a "
-        "hit; "
-        "hit ratio and latency may be too good, unless --sample is raised to keep all");
+        "hit; hit ratio and latency may be too good, unless --sample is raised to keep all");
   }
   const double typical =
       static_cast<double>(trace.unique_bytes) /
@@ -198,6 +203,7 @@ std::string describe_assumptions(const Answer& answer) {
   return fmt::format(
       "  A month is like the trace: {} in {}, from an empty cache.\n{}  {}\n"
       "  Storage costs ${} per GB-month, and a hit takes {}.\n"
+      "  Sizes are of bodies. For cache.disk, add about 2.5 KB for each object.\n"
       "  The policy is {}, with no partitions. Every response can be stored, and stays fresh.\n",
       counted(std::llround(answer.total.requests), "request"),
       describe_time(answer.assumptions.seconds), skipped, sampling,
@@ -324,6 +330,7 @@ void run(const Arguments& arguments) {
   const replay::Sample sample =
       replay::read_sample(traces.paths, traces.most_hosts, most_requests, progress);
   warn_of(sample.trace);
+  warn_of_uncached_hosts(sample.trace, config);
   replay::Experiment experiment{.trace = sample.trace,
                                 .pricing = prices.of(sample.trace, config),
                                 .policy_options = config.server.cache.policy_options};

@@ -142,6 +142,7 @@ void run(const Arguments& arguments) {
   Progress progress;
   const Trace trace = plan.traces.read(plan.traces.paths, progress);
   if (plan.live || plan.proxy) require_whole_objects(trace, "a live replay");
+  warn_of_uncached_hosts(trace, plan.config);
   Experiment experiment{.trace = trace,
                         .pricing = plan.prices.of(trace, plan.config),
                         .policy_options = plan.config.server.cache.policy_options};

@@ -85,6 +85,15 @@ void warn_of(const replay::Trace& trace) {
   if (trace.first_unreadable) warn(replay::describe(*trace.first_unreadable));
 }
 
+void warn_of_uncached_hosts(const replay::Trace& trace, const conf::Config& config) {
+  const auto host = std::ranges::find_if(trace.hosts, [&config](const std::string& each) {
+    return !config.server.origins.rule_for(each).cache;
+  });
+  if (host == trace.hosts.end()) return;
+  warn(fmt::format("savings are counted for hosts whose rule says 'cache: off', such as {}",
+                   conf::quote(*host)));
+}
+
 void require_whole_objects(const replay::Trace& trace, std::string_view task) {
   if (!trace.is_ranged()) return;
   throw conf::Error(std::string(task) +

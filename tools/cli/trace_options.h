@@ -47,6 +47,9 @@ struct PriceOptions {
 /// Prints what was wrong with its files.
 void warn_of(const replay::Trace& trace);
 
+/// The simulation caches for every host, whatever the rules say.
+void warn_of_uncached_hosts(const replay::Trace& trace, const conf::Config& config);
+
 /// Throws conf::Error if the trace has ranges, which `task` cannot use.
 void require_whole_objects(const replay::Trace& trace, std::string_view task);
 

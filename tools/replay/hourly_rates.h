@@ -15,9 +15,9 @@ struct HourlyRates {
   std::vector<std::string> warnings;
 };
 
-/// Every line counts, whatever its method or status, since a node has to answer it. The logs may be
-/// of several nodes, and in any order. Throws if a file cannot be read, or none has a line to
-/// count.
+/// Every request counts once, whatever its method or status, since a node has to answer it. The
+/// logs may be of several nodes, and in any order; time that none of them spans does not count.
+/// Throws if a file cannot be read, or none has a line to count.
 HourlyRates read_hourly_rates(const std::vector<std::string>& paths, Progress& progress);
 
 }  // namespace tollgate::replay

@@ -46,6 +46,7 @@ std::optional<JsonLine> read_record(const Json& json) {
       .status = static_cast<int>(std::clamp(json.at("status").get<double>(), 0.0, 1000.0)),
       .cacheable = json.value("cacheable", true),
       .was_hit = verdict != "miss",
+      .was_forwarded = verdict == "forwarded",
       .object = json.value("object", ""),
       .version = rules::stable_hash(json.value("version", ""))};
   // With no validator, only the length shows a change. A hit knows the length of a chunked body

@@ -21,6 +21,8 @@ struct JsonLine {
   bool cacheable = true;
   /// The line's latency is the cache's, not the origin's.
   bool was_hit = false;
+  /// See SquidLine.
+  bool was_forwarded = false;
   /// Tells apart objects that have one URL once the query is cut.
   std::string object;
   /// Differs when the object's validator or length does.

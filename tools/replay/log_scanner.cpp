@@ -15,6 +15,7 @@ namespace {
 constexpr std::size_t longest_quotation = 160;
 /// Any further hosts count as one.
 constexpr std::size_t most_named_hosts = 1'000'000;
+constexpr double notable_ranged_share = 0.1;
 
 Fingerprint fingerprint_of(std::string_view text) {
   const XXH128_hash_t hash = XXH3_128bits(text.data(), text.size());
@@ -28,9 +29,17 @@ class Scanner {
 
   [[nodiscard]] std::uint64_t requests() const { return requests_; }
 
+  /// Of the bytes that lines in Squid's format read, the share in ranges.
+  [[nodiscard]] double ranged_share() const {
+    return ranged_bytes_ / std::max(ranged_bytes_ + whole_bytes_, 1.0);
+  }
+
   void add_line(std::string_view line, const std::string& file, std::uint64_t number) {
     ++trace_.lines;
-    if (read_record(line, [this](const auto& record) { add_record(record); })) return;
+    const auto add = [this](const auto& record) {
+      record.was_forwarded ? trace_.skip(Skip::forwarded) : add_record(record);
+    };
+    if (read_record(line, add)) return;
     if (http::trim(line).empty()) {
       trace_.skip(Skip::blank);
     } else {
@@ -61,8 +70,11 @@ class Scanner {
 
   void add_record(const SquidLine& record) {
     const auto host = host_of(record.url);
+    if (record.status == 206 && record.bytes > 0)
+      ranged_bytes_ += static_cast<double>(record.bytes);
     if (!is_request(record.method, record.status == 200, host.has_value(), record.bytes > 0))
       return;
+    whole_bytes_ += static_cast<double>(record.bytes);
     add_request({.request = {.time = record.time,
                              .size = static_cast<std::uint64_t>(record.bytes),
                              .latency = to_latency(record.elapsed_milliseconds),
@@ -120,6 +132,8 @@ class Scanner {
   Trace& trace_;
   const std::function<void(const LoggedRequest&)>& take_;
   std::uint64_t requests_ = 0;
+  double ranged_bytes_ = 0;
+  double whole_bytes_ = 0;
   boost::unordered_flat_map<Fingerprint, std::uint32_t, Fingerprint::Hash> hosts_;
   std::string lower_host_;
 };
@@ -175,6 +189,12 @@ void scan_logs(const std::vector<std::string>& paths, Trace& trace,
   }
   progress.clear();
 
+  if (const double share = scanner.ranged_share(); share > notable_ranged_share) {
+    trace.warnings.push_back(fmt::format(
+        "{:.0f}% of the bytes are left out, since they are in ranges (206) that Squid's format "
+        "does not place; set json_log, and use that log",
+        100 * share));
+  }
   if (scanner.requests() == 0) refuse_empty(trace, fmt::to_string(fmt::join(names, ", ")));
   // Among rotated logs an empty one is usual, and no reason to refuse the rest.
   for (const std::string& name : barren) trace.warnings.push_back(name + ": no requests");

@@ -79,11 +79,10 @@ bool is_hierarchy(std::string_view text) {
 }
 
 /// Old logs have spaces in URLs, so the URL runs up to the user, who comes before the hierarchy.
-std::optional<std::string_view> read_url(Fields fields) {
+std::optional<std::size_t> find_hierarchy(Fields fields) {
   for (std::size_t at = hierarchy; at < fields.size(); ++at) {
     if (SquidLine next; read_result(fields[at], next)) return {};  // Another record has begun.
-    if (!is_hierarchy(fields[at]) || (at > hierarchy && fields[at] == "-")) continue;
-    return std::string_view(fields[url].begin(), fields[at - 2].end());
+    if (is_hierarchy(fields[at]) && (at == hierarchy || fields[at] != "-")) return at;
   }
   return {};
 }
@@ -96,11 +95,12 @@ std::optional<SquidLine> read_record(Fields fields) {
   }
   if (fields[bytes] != "-" && !read_number(fields[bytes], record.bytes)) return {};
   const auto seconds = read_time(fields[time]);
-  const auto target = read_url(fields);
-  if (!seconds || !target || record.bytes > largest_object) return {};
+  const auto at = find_hierarchy(fields);
+  if (!seconds || !at || record.bytes > largest_object) return {};
   record.time = *seconds;
   record.method = fields[method];
-  record.url = *target;
+  record.url = {fields[url].begin(), fields[*at - 2].end()};
+  record.was_forwarded = fields[*at].starts_with("OWNER_NODE/");
   return record;
 }
 

@@ -16,6 +16,8 @@ struct SquidLine {
   std::int64_t bytes = 0;
   std::string_view method;
   std::string_view url;
+  /// A node of a Tollgate cluster passed it to another, which logs it too.
+  bool was_forwarded = false;
 
   /// The line's size and latency are the cache's, not the object's.
   [[nodiscard]] bool was_hit() const;

@@ -65,11 +65,13 @@ enum class Skip : std::uint8_t {
   status,
   size,
   uncacheable,
+  forwarded,
   domain
 };
 
-inline constexpr auto skip_names = std::to_array<std::string_view>(
-    {"blank", "unreadable", "method", "url", "status", "size", "uncacheable", "domain"});
+inline constexpr auto skip_names =
+    std::to_array<std::string_view>({"blank", "unreadable", "method", "url", "status", "size",
+                                     "uncacheable", "forwarded", "domain"});
 
 struct UnreadableLine {
   std::string file;
@@ -97,7 +99,7 @@ struct Trace {
   std::uint64_t lines = 0;
   std::array<std::uint64_t, skip_names.size()> skipped{};
   std::optional<UnreadableLine> first_unreadable;
-  /// Files that could be read only in part.
+  /// About what was left out, such as the rest of a damaged file.
   std::vector<std::string> warnings;
 
   [[nodiscard]] bool is_ranged() const { return !parts.empty(); }
