@@ -42,7 +42,10 @@ struct Parameter {
 /// Those of the query in a URL or a target, not decoded.
 std::vector<Parameter> parameters_of(std::string_view url);
 
-/// Leaves only the unreserved characters of RFC 3986 as they are.
+/// RFC 3986, 2.3.
+bool is_unreserved(char c);
+
+/// Leaves only the unreserved characters as they are.
 std::string percent_encode(std::string_view text);
 /// Undoes percent-encoding. A `%` that begins no escape stays as it is.
 std::string percent_decode(std::string_view text);

@@ -73,6 +73,9 @@ Query::Query(http::Request client_request, http::Url target, bool from_loopback,
     has_azure_range =
         kind == StoreKind::azure && bypass == Reason::none && adopt_azure_range(request.headers);
   }
+  // The host is not known as Azure, yet may well answer with a range.
+  if (bypass == Reason::none && request.headers.contains("x-ms-range"))
+    bypass = Reason::store_operation;
   key = store ? cache_key(url, store->resource) : cache_key(url);
   hash = stable_hash(key);
 }

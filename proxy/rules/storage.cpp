@@ -102,7 +102,8 @@ Verdict judge(const Query& query, const http::Response& response, const Timing& 
                                      fixed.has_value()),
               .same_origin_only = !query.request.headers.contains("Origin") &&
                                   !headers.contains("Access-Control-Allow-Origin"),
-              .divisible = is_divisible(response)};
+              .divisible = is_divisible(response),
+              .from_credentials = query.credentials != Credentials::none};
   terms.variant = variant_of(query.request.headers, terms.varies_on);
   if (const auto languages = headers.elements("Content-Language");
       languages.size() == 1 && headers.lists("Vary", "Accept-Language")) {

@@ -3,6 +3,8 @@
 #include <array>
 #include <functional>
 
+#include <fmt/core.h>
+
 #include "cost/host_pattern.h"
 #include "cost/providers.h"
 
@@ -18,6 +20,42 @@ std::string decode(std::string_view value) {
   std::string spaced(value);
   std::ranges::replace(spaced, '+', ' ');
   return http::percent_decode(spaced);
+}
+
+/// SDKs escape characters that browsers leave alone, and a write by one must reach the other's
+/// copy. Those that some store reads differently when they are escaped stay as they came, as does
+/// all of a path with a broken escape.
+std::string respell(std::string_view path) {
+  constexpr std::string_view ambiguous = "/\\.+;";
+  std::string spelled;
+  for (std::size_t at = 0; at < path.size(); ++at) {
+    if (path[at] == '%') {
+      const std::string meant = http::percent_decode(path.substr(at, 3));
+      if (meant.size() != 1 || at + 1 == path.size()) return std::string(path);
+      spelled += meant == "." ? "%2E" : http::percent_encode(meant);
+      at += 2;
+    } else if (http::is_unreserved(path[at]) || ambiguous.find(path[at]) != std::string::npos) {
+      spelled += path[at];
+    } else {
+      spelled += http::percent_encode(path.substr(at, 1));
+    }
+  }
+  return spelled;
+}
+
+/// The XML API's path for the object that a path of GCS's JSON API leads to, if it leads to one.
+std::optional<std::string> xml_path_of(std::string_view path) {
+  constexpr std::string_view buckets = "/storage/v1/b/";
+  constexpr std::string_view objects = "/o/";
+  const std::size_t bucket_end = path.find('/', buckets.size());
+  if (!path.starts_with(buckets) || bucket_end == std::string_view::npos ||
+      !path.substr(bucket_end).starts_with(objects))
+    return {};
+  const std::string_view rest = path.substr(bucket_end + objects.size());
+  std::string name(rest.substr(0, rest.find('/')));
+  for (std::size_t at = 0; (at = name.find("%2F", at)) != std::string::npos;)
+    name.replace(at, 3, "/");
+  return fmt::format("/{}/{}", path.substr(buckets.size(), bucket_end - buckets.size()), name);
 }
 
 bool starts_with(std::string_view name, std::string_view prefix) {
@@ -102,7 +140,7 @@ class Reader {
   Reader(StoreKind kind, const http::Request& request, const http::Url& url)
       : result_{.kind = kind},
         request_(request),
-        path_(std::string_view(url.path).substr(0, url.path.find('?'))),
+        path_(respell(std::string_view(url.path).substr(0, url.path.find('?')))),
         parameters_(parameters_of(url.path)) {}
 
   StoreRequest read() && {
@@ -128,7 +166,7 @@ class Reader {
 
   void read_path() {
     if (result_.kind == StoreKind::gcs) {
-      if (path_.starts_with("/download/storage/v1/b/")) path_.remove_prefix(sizeof "/download" - 1);
+      if (path_.starts_with("/download/storage/v1/b/")) path_.erase(0, sizeof "/download" - 1);
       result_.json_api = path_.starts_with("/storage/v1/b/");
     }
     result_.resource = path_;
@@ -215,20 +253,21 @@ class Reader {
 
   void list_changes() {
     if (std::ranges::any_of(parameters_, std::bind_front(&Reader::spares_object, this))) return;
-    result_.changes = {std::string(path_)};
+    result_.changes = {path_};
     if (result_.resource != path_) result_.changes.push_back(result_.resource);
-    constexpr std::string_view upload = "/upload";
-    if (result_.kind != StoreKind::gcs || !path_.starts_with("/upload/storage/v1/b/")) return;
-    for (const Parameter& parameter : parameters_) {
-      if (parameter.name != "name") continue;
-      result_.changes.back() =
-          std::string(path_.substr(upload.size())).append("/").append(parameter.value);
+    if (result_.kind != StoreKind::gcs) return;
+    const auto name = std::ranges::find(parameters_, "name", &Parameter::name);
+    if (path_.starts_with("/upload/storage/v1/b/") && name != parameters_.end()) {
+      result_.changes = {path_.substr(sizeof "/upload" - 1) + '/' +
+                         http::percent_encode(decode(name->value))};
     }
+    if (auto twin = xml_path_of(result_.changes.front()))
+      result_.changes.push_back(std::move(*twin));
   }
 
   StoreRequest result_;
   const http::Request& request_;
-  std::string_view path_;
+  std::string path_;
   std::vector<Parameter> parameters_;
   /// Each name follows a semicolon.
   std::string signed_fields_;

@@ -22,7 +22,8 @@ struct StoreRequest {
   static StoreRequest read(StoreKind kind, const http::Request& request, const http::Url& url);
 
   StoreKind kind = StoreKind::none;
-  /// The path as it was sent, and the parameters that select content. It holds no credentials.
+  /// The path, with one spelling for each escape, and the parameters that select content. It holds
+  /// no credentials.
   std::string resource;
   /// The resources that the request changes if it succeeds.
   std::vector<std::string> changes;

@@ -65,6 +65,8 @@ bool Terms::suits(const Query& query) const {
   if (loopback_only && !query.client_on_loopback) return false;
   // Only a host that is still known as a store is trusted to judge rights before conditions.
   if (checked && !query.store) return false;
+  // Before the host was known as a store, a private object that says `public` passed for public.
+  if (from_credentials && query.store) return false;
   if (!checked && !query.is_personal()) {
     if (query.credentials > open_to) return false;
     if (same_origin_only && query.request.headers.contains("Origin")) return false;

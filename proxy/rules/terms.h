@@ -31,6 +31,8 @@ struct Terms {
   bool checked = false;
   /// A bit for each field that the head lacks, because the request that fetched it overrode it.
   std::uint8_t overridden = 0;
+  /// It is not `checked`, though the request that fetched it had credentials.
+  bool from_credentials = false;
 
   /// When it stops being of use without a new fetch, in the policy's eyes.
   [[nodiscard]] net::Time expiry() const {

@@ -110,6 +110,7 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   [[nodiscard]] origin::Order order_for(store::GapFill gap) const;
   void serve_response(origin::Answer answer);
   bool serve_stale_on_error();
+  void end_slow_write();
 
   void serve(store::Held&& held);
   void serve(http::Response&& head, rules::Selection&& selection, store::BodyReader&& reader);

@@ -103,7 +103,7 @@ void Exchange::on_owner_lost() {
   pass_owner();
 }
 
-/// `response` is empty if the origin may have acted, but never answered.
+/// `response` is empty if the origin may have acted with no answer, or since its answer's head.
 void Exchange::announce_write(const http::Response& response, store::SharedTicket ticket) {
   write_unannounced_ = false;
   std::vector<std::uint64_t> hashes;
@@ -112,7 +112,7 @@ void Exchange::announce_write(const http::Response& response, store::SharedTicke
     services_.origin.store.invalidate(key);
     hashes.push_back(rules::stable_hash(key));
   }
-  if (hashes.empty()) return;
+  if (hashes.empty() || services_.cluster == nullptr) return;
   services_.cluster->herald().invalidate(hashes, ticket);
   ticket_ = std::move(ticket);
 }

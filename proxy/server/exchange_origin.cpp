@@ -121,6 +121,9 @@ void Exchange::serve_response(origin::Answer answer) {
     ticket_ = store.await_invalidations(alarm_);
   if (write_unannounced_)
     announce_write(answer.head, std::make_shared<store::Ticket>(alarm_.waker()));
+  // S3 answers a copy, or the end of a multipart upload, at once, and commits it during the body.
+  write_unannounced_ = query_->store && !query_->request.is_safe() && answer.status < 400 &&
+                       answer.head.has_body && !answer.head.content_length;
 
   rules::Selection selection{.spans = {answer.span}};
   if (client_has_it) {
@@ -149,8 +152,16 @@ bool Exchange::serve_stale_on_error() {
   return true;
 }
 
+/// Drops what was stored while the write was under way, before the client sees its end.
+void Exchange::end_slow_write() {
+  announce_write({}, std::make_shared<store::Ticket>(alarm_.waker()));
+  if (services_.cluster == nullptr) ticket_ = services_.origin.store.await_invalidations(alarm_);
+  if (ticket_) wait(Wait::disk, options_->disk_timeout);
+}
+
 void Exchange::on_fetch_ended(const std::optional<rules::Failure>& failure) {
   fetch_ = nullptr;
+  if (reply_ && write_unannounced_) end_slow_write();
   if (!failure) return;
   if (reply_) {
     // The reader finds the cut for itself, after the bytes that did arrive.

@@ -32,6 +32,7 @@ std::string pack_terms(const rules::Terms& terms) {
   pack(packed, terms.divisible ? 1 : 0);
   pack(packed, terms.checked ? 1 : 0);
   pack(packed, terms.overridden);
+  pack(packed, terms.from_credentials ? 1 : 0);
   return packed;
 }
 
@@ -81,7 +82,8 @@ rules::Terms Object::terms() const {
           .same_origin_only = in.number() != 0,
           .divisible = in.number() != 0,
           .checked = in.number() != 0,
-          .overridden = static_cast<std::uint8_t>(in.number())};
+          .overridden = static_cast<std::uint8_t>(in.number()),
+          .from_credentials = in.number() != 0};
 }
 
 double Object::latency() const {

@@ -5,10 +5,11 @@ import random
 
 import pytest
 
-from support.bucket import MIB, read
+from support.bucket import FRESH, MIB, read
 from support.cluster import FORWARDED, KIB, PUBLIC, at_once, is_hit
 from support.programs import replay, tollgate
-from support.wire import request, response, wait_until
+from support.servers import Origin
+from support.wire import chunk, head, request, response, wait_until
 
 # A dollar for each MiB.
 FLAT = 1024
@@ -124,6 +125,25 @@ def test_writes_and_purges_reach_the_owner_from_any_node(cluster, site, tier):
     cluster.assert_cached(nodes, others)
     assert nodes[2].purge(domain="*.example") == len(others)
     assert [node.stats()["objects"] for node in nodes] == [0, 0, 0]
+
+
+def test_the_owner_hears_of_the_end_of_a_copy_that_is_answered_early(cluster, cleanup):
+    store = cleanup(Origin())
+    cluster.settings["origins"] = [
+        {"match": "data.example", "store": "s3", "connect_to": store.authority}]
+    first, owner = cluster.form(2)
+    [url] = cluster.owned_by(owner, 1)
+    writer = first.send(url, {"x-amz-copy-source": "/other"}, method="PUT", body=b"")
+    copy = store.next_request().send(head("HTTP/1.1 200 OK", {"Transfer-Encoding": "chunked"}))
+    begun = writer.read_head()
+    store.serve(response(b"old", FRESH))
+    owner.fetch(url)
+    assert owner.fetch(url).is_hit
+
+    store.serve(response(b"new", FRESH))
+    copy.send(chunk(b""))
+    writer.read_body(begun)
+    assert owner.fetch(url).body == b"new"
 
 
 def test_clusters_of_different_names_share_nothing(cluster, site):

@@ -80,7 +80,7 @@ def test_a_304_confirms_only_a_success(proxy, origin, status):
     origin.serve(response(b"not here", {"Cache-Control": "max-age=10", **MODIFIED}, status))
     proxy.fetch(origin.url())
     proxy.advance(10)
-    origin.serve(lambda request: response(b"here", {}, 304 if request["If-Modified-Since"] else 200))
+    origin.serve(lambda asked: response(b"here", {}, 304 if asked["If-Modified-Since"] else 200))
     assert proxy.fetch(origin.url()).body == b"here"
 
 

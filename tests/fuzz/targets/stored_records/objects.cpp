@@ -57,7 +57,7 @@ auto members_of(const rules::Terms& terms) {
                     freshness.if_error, freshness.may_be_stale, freshness.immutable,
                     terms.fixed_lifetime, terms.varies_on, terms.variant, terms.language,
                     terms.open_to, terms.loopback_only, terms.same_origin_only, terms.divisible,
-                    terms.checked, terms.overridden);
+                    terms.checked, terms.overridden, terms.from_credentials);
 }
 
 Object check_packing(std::string_view name, const http::Response& head, const rules::Terms& terms) {
