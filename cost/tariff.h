@@ -23,6 +23,8 @@ struct Rate {
 struct Tier {
   double up_to_bytes = std::numeric_limits<double>::infinity();
   double usd_per_gigabyte = 0;
+
+  bool operator==(const Tier&) const = default;
 };
 
 /// Traffic within one calendar month.

@@ -59,6 +59,7 @@ std::string_view advice_for(rules::Reason reason) {
   switch (reason) {
     case tunnelled: return "Set 'intercept: true' in the host's rule.";
     case evicted:
+      return "Unless it was purged, raise 'cache.disk' or, with no disk, 'cache.memory'.";
     case not_worth_it:
     case too_large: return "Raise 'cache.disk' or, with no disk, 'cache.memory'.";
     case no_room: return "Raise 'cache.memory'.";

@@ -24,6 +24,14 @@ Page still_loading() {
   return Page::error(503, "the cache's index is still being read; try again shortly");
 }
 
+/// Reads a URL as an operator may have pasted it, from a list or an address bar.
+std::optional<http::Url> read_url(std::string_view text) {
+  text = http::trim(text.substr(0, text.find_last_not_of("\r\n") + 1));
+  std::string escaped;
+  for (const char c : text) escaped += c == ' ' ? "%20" : std::string(1, c);
+  return http::Url::parse(escaped);
+}
+
 /// What a plain GET of the URL would be.
 rules::Query query_for(http::Url url, const rules::OriginRule& rule) {
   http::Request request;
@@ -98,7 +106,7 @@ Page purge_domain(server::Server& proxy, std::string pattern) {
 
 Page look_up(const Call& call) {
   server::Commons& commons = call.proxy.commons();
-  auto url = http::Url::parse(http::trim(call.parameter("url").value_or("")));
+  auto url = read_url(call.parameter("url").value_or(""));
   if (!url) return not_a_url();
   if (commons.store.usage().loading) return still_loading();
   const std::shared_ptr<const server::Options> options = call.proxy.options();
@@ -132,7 +140,7 @@ Page purge(const Call& call) {
   std::string value = http::percent_decode(parameters.front().value);
   if (kind == "domain") return purge_domain(call.proxy, std::move(value));
 
-  auto url = http::Url::parse(value);
+  auto url = read_url(value);
   if (!url) return not_a_url();
   const std::shared_ptr<const server::Options> options = call.proxy.options();
   const rules::Query query = query_for(*url, options->origins.rule_for(url->endpoint.host));

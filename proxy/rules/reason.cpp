@@ -57,7 +57,7 @@ constexpr std::array<ReasonInfo, reason_count> table = {{
     {too_large, "too-large", "The response is larger than the cache."},
     {no_room, "no-room", "Transfers in progress hold all of the cache's memory."},
     {not_worth_it, "not-worth-it", "The policy expects more from what it would have to evict."},
-    {superseded, "superseded", "The object changed while it was being fetched."},
+    {superseded, "superseded", "The object was written, or changed while it was being fetched."},
     {indivisible, "indivisible",
      "The response is a part with no strong validator or no clear place."},
     {disk_failure, "disk-failure", "The disk is full or failing."},

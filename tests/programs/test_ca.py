@@ -54,8 +54,9 @@ def test_the_environment_lines_cannot_know_a_port_that_is_chosen_at_start(config
         assert ("real port" in done.stderr) == warns
 
 
-def test_the_key_is_never_overwritten(config):
+def test_neither_the_key_nor_the_configuration_is_overwritten(config):
     file = config()
+    assert "reads it" in tollgate("ca", "-c", file, "-o", file, status=2).stderr
     tollgate("ca", "-c", file)
     key = file.parent / "it's state" / "ca-key.pem"
     kept = key.read_text()

@@ -49,6 +49,18 @@ def test_well_known_hosts_need_no_configuration():
     assert "$0.087 per GB, azure-blob" in text and "list prices" in text
 
 
+def test_a_rules_caching_and_a_contracts_price_are_shown_as_they_are(config):
+    file = config("providers: {gcs: 0.08}\norigins: [{match: a.test, cache: off}, "
+                  "{match: '*', lifetime: 1h}]")
+    urls = "http://a.test/", "https://storage.googleapis.com/b/k"
+    off, kept = (tollgate("check", file, url).stdout for url in urls)
+    assert "Cache:   off" in off and "Cache:" not in kept
+    assert "3600 s" in kept and "$0.08 per GB" in kept and "list prices" not in kept
+    found = json.loads(tollgate("check", "--json", file, *urls).stdout)["urls"]
+    assert [(each["cache"], each["lifetime_seconds"]) for each in found] == [
+        (False, None), (True, 3600)]
+
+
 def test_the_example_is_valid():
     done = tollgate("check", "--config", ROOT / "conf" / "example.yaml")
     assert "is valid" in done.stdout and done.stderr == ""

@@ -73,7 +73,7 @@ def test_training_that_cannot_work_says_why(trace, tmp_path, arguments, status, 
 
 @pytest.mark.parametrize("command, option", [("train", "--output"), ("replay", "--report")])
 def test_an_output_is_checked_before_the_work(trace, tmp_path, command, option):
-    for path, advice in [(trace, "is a trace"), (tmp_path, "not a folder"),
+    for path, advice in [(trace, "reads it"), (tmp_path, "not a folder"),
                          (tmp_path / "no" / "file", "No such file")]:
         assert advice in tollgate(command, trace, option, path, status=2).stderr
 

@@ -53,6 +53,18 @@ def test_purge_removes_what_it_names_and_no_more(start, origin, tier, target, go
     assert [n for n, url in enumerate(URLS) if not proxy.fetch(url).is_hit] == gone
 
 
+@pytest.mark.parametrize("store, fetched, typed", [
+    ("off", "/my%20file", "/my file"), ("off", "/a", "/a \r"),
+    ("s3", "/year%3D25/a", "/year=25/a")])
+def test_a_url_is_found_and_purged_as_an_operator_types_it(start, origin, store, fetched, typed):
+    proxy = start({"match": "b.example", "store": store, "connect_to": origin.authority})
+    origin.serve(response(headers=FRESH))
+    proxy.fetch("http://b.example" + fetched)
+    assert look_up(proxy, "http://b.example" + typed)["stored"]
+    assert "--prefix" in command(proxy, "purge", "http://b.example/*").stderr
+    assert command(proxy, "purge", "http://b.example" + typed).stdout == "Purged 1 response\n"
+
+
 def test_a_purge_reaches_heads_on_disk_and_outlives_a_crash(start, origin, tmp_path):
     origin.serve(response(headers=FRESH))
     proxy = start(state_dir=str(tmp_path / "kept"))

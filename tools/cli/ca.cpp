@@ -106,7 +106,7 @@ void export_authority(const Arguments& arguments) {
     print(text);
     return;
   }
-  check_output(*output, {});
+  check_output(*output, arguments.all("--config"));
   if (holds_private_key(*output)) {
     throw conf::Error(conf::quote(*output) + " holds a private key; choose another file");
   }

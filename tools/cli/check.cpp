@@ -59,7 +59,8 @@ std::string describe_tariff(const cost::Tariff& tariff) {
     text +=
         fmt::format("         on top of {} a month\n", conf::format_size(tariff.baseline_bytes));
   }
-  if (const cost::Provider* provider = cost::find_provider(tariff.name)) {
+  const cost::Provider* provider = cost::find_provider(tariff.name);
+  if (provider != nullptr && provider->tariff.tiers == tariff.tiers) {
     text += fmt::format("Note:    built-in list prices ({}); check them against your contract\n",
                         provider->note);
   }
@@ -78,7 +79,9 @@ std::string describe(const Finding& finding) {
   if (rule.parent) text += fmt::format("Parent:  {}\n", rule.parent->endpoint.to_string());
   text += rule.intercept ? "HTTPS:   intercepted\n"
                          : "HTTPS:   tunnelled, and not cached without 'intercept: true'\n";
-  if (rule.partition != policies::default_partition)
+  if (!rule.cache) text += "Cache:   off\n";
+  if (rule.lifetime) text += fmt::format("Fresh:   for {} s\n", rule.lifetime->count());
+  if (rule.cache && rule.partition != policies::default_partition)
     text += fmt::format("Cache:   in the partition {}\n", rule.partition);
   if (finding.store != rules::StoreKind::none)
     text += fmt::format("Store:   {}\n", name_of(finding.store));
@@ -99,19 +102,22 @@ Json to_json(const Finding& finding) {
     if (finding.rule->connect_to) rule["connect_to"] = finding.rule->connect_to->to_string();
     if (finding.rule->parent) rule["parent"] = finding.rule->parent->endpoint.to_string();
   }
-  return {{"host", finding.host},
-          {"rule", rule},
-          {"deny", finding.rule->deny},
-          {"intercept", finding.rule->intercept},
-          {"partition", finding.rule->partition},
-          {"store", name_of(finding.store)},
-          {"price",
-           {{"name", tariff.name},
-            {"source", finding.source},
-            {"usd_per_gb", usd_per_gigabyte(tariff)},
-            {"usd_per_million_requests", tariff.usd_per_million_requests},
-            {"baseline_bytes", tariff.baseline_bytes},
-            {"tiers", tiers}}}};
+  return {
+      {"host", finding.host},
+      {"rule", rule},
+      {"deny", finding.rule->deny},
+      {"intercept", finding.rule->intercept},
+      {"cache", finding.rule->cache},
+      {"lifetime_seconds", finding.rule->lifetime ? Json(finding.rule->lifetime->count()) : Json()},
+      {"partition", finding.rule->partition},
+      {"store", name_of(finding.store)},
+      {"price",
+       {{"name", tariff.name},
+        {"source", finding.source},
+        {"usd_per_gb", usd_per_gigabyte(tariff)},
+        {"usd_per_million_requests", tariff.usd_per_million_requests},
+        {"baseline_bytes", tariff.baseline_bytes},
+        {"tiers", tiers}}}};
 }
 
 void check(const Arguments& arguments) {

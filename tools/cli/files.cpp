@@ -18,7 +18,7 @@ void check_output(const fs::path& file, const std::vector<std::string>& inputs) 
   std::error_code ignored;
   if (!file.has_filename() || fs::is_directory(file, ignored)) refuse("name a file, not a folder");
   for (const std::string& input : inputs) {
-    if (fs::equivalent(file, input, ignored)) refuse("it is a trace to be read");
+    if (fs::equivalent(file, input, ignored)) refuse("this command reads it");
   }
   const fs::path needed = fs::exists(file, ignored) ? file : file.parent_path() / ".";
   if (access(needed.c_str(), W_OK) != 0) refuse(net::last_error().message());

@@ -22,7 +22,10 @@ void purge(const Arguments& arguments) {
   for (const auto& [kind, value] : targets) {
     try {
       const nlohmann::ordered_json answer = admin.call("POST", "/api/purge", kind, value);
-      count += answer.at("purged").get<std::uint64_t>();
+      const auto purged = answer.at("purged").get<std::uint64_t>();
+      count += purged;
+      if (purged == 0 && kind != "domain" && value.find('*') != std::string::npos)
+        warn("* is plain text in a URL; to purge a folder, give its URL to --prefix");
       for (const std::string& node : answer.value("unreached", std::vector<std::string>())) {
         warn(node + " could not be reached, and will purge before it serves again");
       }
