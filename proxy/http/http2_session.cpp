@@ -23,8 +23,6 @@ constexpr int most_malformed_streams = 200;
 constexpr std::size_t most_unsent_frames = 10'000;
 constexpr std::size_t most_unread_heads = 256;
 
-/// Closing with unread input could destroy the last frames on their way.
-constexpr net::Duration linger_time{2000};
 constexpr std::size_t frame_header_size = 9;
 
 std::string_view text_of(const std::uint8_t* bytes, std::size_t size) {
@@ -223,7 +221,7 @@ Http2Session::Http2Session(net::Owned<net::Stream> transport, Role role,
       write_timeout_(write_timeout),
       owner_(owner),
       sender_(loop(), [this] { send(); }),
-      linger_(loop(), [this] { owner_.on_closed(); }) {
+      linger_timer_(loop(), [this] { on_lingered(); }) {
   const bool serves = role == Role::server;
   const auto make = serves ? nghttp2_session_server_new2 : nghttp2_session_client_new2;
   if (make(&session_, Callbacks::all(), this, options()) != 0) throw std::bad_alloc();
@@ -247,7 +245,7 @@ Http2Session::~Http2Session() {
 void Http2Session::stop() {
   close_streams(std::make_error_code(std::errc::connection_aborted));
   sender_.cancel();
-  linger_.cancel();
+  linger_timer_.cancel();
   transport_.reset();
 }
 
@@ -391,7 +389,11 @@ void Http2Session::send() {
 }
 
 void Http2Session::on_drained() {
-  closing_ ? linger_.start(linger_time) : send();
+  closing_ ? linger_timer_.start(net::Linger::spell) : send();
+}
+
+void Http2Session::on_lingered() {
+  linger_.goes_on(*transport_, write_timeout_) ? on_drained() : owner_.on_closed();
 }
 
 void Http2Session::on_end() {

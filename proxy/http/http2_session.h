@@ -3,6 +3,7 @@
 #include <unordered_map>
 
 #include "proxy/http/http2_stream.h"
+#include "proxy/net/linger.h"
 
 struct nghttp2_session;  // NOLINT(readability-identifier-naming): the library names it
 
@@ -69,6 +70,7 @@ class Http2Session final : public net::Actor, net::Stream::Handler {
   void close_streams(std::error_code error);
   void terminate(ResetCode code, std::int32_t last_stream);
   void send();
+  void on_lingered();
 
   net::Owned<net::Stream> transport_;
   net::SocketAddress peer_;
@@ -78,7 +80,8 @@ class Http2Session final : public net::Actor, net::Stream::Handler {
   nghttp2_session* session_ = nullptr;
   std::unordered_map<std::int32_t, Http2Stream*> streams_;
   net::Event sender_;
-  net::Timer linger_;
+  net::Timer linger_timer_;
+  net::Linger linger_;
   int malformed_streams_ = 0;
   /// Content waits for the peer's settings. One whose window is smaller than the default may reset
   /// a stream that has overrun it (RFC 9113, 6.9.3).

@@ -3,8 +3,10 @@
 #include <array>
 #include <utility>
 
+#include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 namespace tollgate::net {
@@ -54,6 +56,11 @@ void SocketStream::stop() {
 
 void SocketStream::on_resume() {
   if (!input_ended() && !std::exchange(watching_input_, true)) readable_.watch();
+}
+
+std::size_t SocketStream::unacknowledged() const {
+  int count = 0;
+  return ioctl(socket_.get(), SIOCOUTQ, &count) == 0 ? count : 0;
 }
 
 bool SocketStream::quiet() const {

@@ -15,6 +15,7 @@ class SocketStream final : public Stream {
   void push() override { send_some(); }
   void reset_on_close(bool reset) override;
   void set_write_timeout(Duration timeout) override { write_timeout_ = timeout; }
+  [[nodiscard]] std::size_t unacknowledged() const override;
   [[nodiscard]] bool quiet() const override;
 
  private:

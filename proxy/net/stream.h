@@ -64,6 +64,8 @@ class Stream : public Actor {
 
   /// Here and in the streams beneath.
   [[nodiscard]] virtual std::size_t queued() const { return output_.size(); }
+  /// What has left the queue, and is still in the kernel's.
+  [[nodiscard]] virtual std::size_t unacknowledged() const { return 0; }
   [[nodiscard]] bool congested() const { return queued() >= high_water; }
   /// All that `write` has taken, and how much of that has left.
   [[nodiscard]] std::uint64_t bytes_taken() const { return bytes_taken_; }

@@ -18,6 +18,8 @@ class Http1Attempt final : public Attempt, net::Stream::Handler {
         pool_(pool),
         route_(route),
         body_writer_(request),
+        unsent_(request.has_body ? request.content_length : std::nullopt),
+        awaits_invitation_(request.headers.contains("Expect")),
         is_head_(request.method == "HEAD"),
         wants_upgrade_(request.headers.contains("Upgrade")),
         may_reuse_(!authenticates_connection(request)),
@@ -30,17 +32,28 @@ class Http1Attempt final : public Attempt, net::Stream::Handler {
  private:
   void stop() override { stream_.reset(); }
   net::Stream& stream() override { return *stream_; }
-  void upload(std::string_view bytes) override { body_writer_.write(*stream_, {.bytes = bytes}); }
+
+  void upload(std::string_view bytes) override {
+    if (unsent_) *unsent_ -= bytes.size();
+    awaits_invitation_ = false;
+    body_writer_.write(*stream_, {.bytes = bytes});
+  }
 
   void finish_upload(const http::Headers& trailers) override {
     upload_finished_ = true;
     body_writer_.finish(*stream_, trailers);
   }
 
-  void on_drained() override { observer_.on_drained(); }
+  void on_drained() override {
+    answered_&& unsent_ == 0U ? complete(false) : observer_.on_drained();
+  }
 
   std::size_t on_data(std::string_view data) override {
     using Kind = http::ParseStep::Kind;
+    if (answered_) {
+      complete(true);
+      return data.size();
+    }
     retry_ = Retry::never;
     const http::ParseStep step = parser_->parse(data);
     const bool more_input = step.consumed < data.size();
@@ -50,7 +63,7 @@ class Http1Attempt final : public Attempt, net::Stream::Handler {
       on_head(step.complete, more_input);
     } else {
       if (step.kind == Kind::content) observer_.on_content(step.text, step.complete);
-      if (step.complete && !retired()) complete(more_input);
+      if (step.complete && !retired()) on_answered(more_input);
     }
     return step.consumed;
   }
@@ -60,6 +73,7 @@ class Http1Attempt final : public Attempt, net::Stream::Handler {
     if (response.status == 101) {
       on_switch(std::move(response));
     } else if (response.is_interim()) {
+      if (response.status == 100) awaits_invitation_ = false;
       parser_.emplace(is_head_);
       observer_.on_head(std::move(response));
     } else {
@@ -69,8 +83,9 @@ class Http1Attempt final : public Attempt, net::Stream::Handler {
       // response.
       const bool doubtful = response.status == 204 && response.content_length > 0;
       may_reuse_ = may_reuse_ && http::keeps_alive(response) && !ends_at_close_ && !doubtful;
+      accepts_upload_ = response.status / 100 == 2 && http::keeps_alive(response);
       observer_.on_head(std::move(response));
-      if (is_complete && !retired()) complete(more_input);
+      if (is_complete && !retired()) on_answered(more_input);
     }
   }
 
@@ -84,6 +99,16 @@ class Http1Attempt final : public Attempt, net::Stream::Handler {
     }
   }
 
+  /// An origin that says yes early and keeps the connection gets the rest of the upload. Not so
+  /// one of unknown length, or one that has not been invited: its sender may be waiting for the
+  /// end.
+  void on_answered(bool more_input) {
+    answered_ = true;
+    const bool is_owed = accepts_upload_ && unsent_ && !awaits_invitation_ &&
+                         (*unsent_ > 0 || stream_->queued() > 0);
+    if (more_input || !is_owed) complete(more_input);
+  }
+
   void complete(bool more_input) {
     if (may_reuse_ && upload_finished_ && stream_->queued() == 0 && !more_input) {
       pool_.give(route_, std::move(stream_));
@@ -92,7 +117,8 @@ class Http1Attempt final : public Attempt, net::Stream::Handler {
   }
 
   void on_end() override {
-    if (ends_at_close_) {
+    if (ends_at_close_ || answered_) {
+      may_reuse_ = false;
       complete(false);
     } else {
       observer_.on_broken(
@@ -110,12 +136,17 @@ class Http1Attempt final : public Attempt, net::Stream::Handler {
   std::optional<http::ResponseParser> parser_;
   http::BodyWriter body_writer_;
   Retry retry_ = Retry::if_idempotent;
+  /// Of a request's body that has a length.
+  std::optional<std::uint64_t> unsent_;
+  bool awaits_invitation_;
   bool is_head_;
   bool wants_upgrade_;
   bool may_reuse_;
   bool upload_finished_;
   bool in_body_ = false;
   bool ends_at_close_ = false;
+  bool accepts_upload_ = false;
+  bool answered_ = false;
 };
 
 }  // namespace

@@ -167,6 +167,7 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   bool from_peer_ = false;
   bool on_loopback_ = record_.client.is_loopback();
   bool write_unannounced_ = false;
+  bool draining_ = false;
   /// Times that another node has said that it is not the owner.
   int refusals_ = 0;
   net::Duration waited_for_move_{0};

@@ -162,6 +162,7 @@ void Exchange::end_slow_write() {
 void Exchange::on_fetch_ended(const std::optional<rules::Failure>& failure) {
   fetch_ = nullptr;
   if (reply_ && write_unannounced_) end_slow_write();
+  if (reply_ && query_->request.has_body) alarm_.waker().wake();
   if (!failure) return;
   if (reply_) {
     // The reader finds the cut for itself, after the bytes that did arrive.

@@ -45,6 +45,7 @@ void Exchange::open_tunnel(net::Owned<net::Stream> client, net::Owned<net::Strea
   tunnel_ = net::spawn<Tunnel>(
       std::move(client), std::move(origin), options_->tunnel_idle_timeout,
       [this](std::uint64_t bytes) { enter_tunnelled(bytes); }, [this] { channel_.close(); });
+  if (draining_) on_drain();
 }
 
 // The origin is not contacted until a request inside needs it.
@@ -66,6 +67,7 @@ void Exchange::intercept() {
 }
 
 void Exchange::on_drain() {
+  draining_ = true;
   if (tunnel_) tunnel_->shorten_idle_timeout(tunnel_idle_timeout_in_drain);
   if (interception_) interception_->drain();
 }

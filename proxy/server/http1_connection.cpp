@@ -7,9 +7,6 @@ namespace {
 using http::ParseStep;
 using rules::Reason;
 
-/// Closing with unread input would reset the connection, and could destroy the response on its way.
-/// So input is read and discarded for this long first (RFC 9112, 9.6).
-constexpr net::Duration linger_time{2000};
 /// A response this small has left at once, so a client that has no more to say needs no lingering.
 constexpr std::uint64_t one_flight = 8192;
 
@@ -77,6 +74,7 @@ void Http1Connection::begin_turn() {
   state_ = State::answering;
   turn_ = {.first_byte = stream_->bytes_taken()};
   responder_ = setup_.make_responder(*this);
+  if (draining_) responder_->on_drain();
 }
 
 void Http1Connection::on_head(bool complete) {
@@ -98,23 +96,28 @@ void Http1Connection::on_body(const ParseStep& step) {
     if (step.consumed > 0) timer_.start(setup_.timeouts.transfer);
     return;
   }
-  timer_.cancel();
-  stream_->pause();
+  pause_upload();
   if (step.complete) {
     turn_.request_complete = true;
     responder_->on_upload_end(parser_->trailers());
   }
 }
 
+void Http1Connection::pause_upload() {
+  turn_.awaits_upload = false;
+  timer_.cancel();
+  stream_->pause();
+}
+
 void Http1Connection::resume_upload() {
   if (turn_.request_complete || input_ended_) return;
+  turn_.awaits_upload = true;
   timer_.start(setup_.timeouts.transfer);
   stream_->resume();
 }
 
 void Http1Connection::reject(const rules::Failure& failure) {
-  timer_.cancel();
-  stream_->pause();
+  pause_upload();
   if (state_ != State::answering) begin_turn();
   turn_.keep_alive = false;
   responder_->on_bad_request(failure);
@@ -127,7 +130,8 @@ void Http1Connection::on_end() {
   } else if (!turn_.head_sent) {
     reject({Reason::bad_request, "the body is shorter than its framing says"});
   } else {
-    timer_.cancel();
+    turn_.awaits_upload = false;
+    on_hangup();
   }
 }
 
@@ -142,6 +146,8 @@ void Http1Connection::on_timeout() {
     if (stream_->queued() == 0) close();
   } else if (state_ == State::answering || state_ == State::reading_head) {
     reject({Reason::client_timeout, ""});
+  } else if (state_ == State::closing && linger_.goes_on(*stream_, setup_.timeouts.transfer)) {
+    timer_.start(net::Linger::spell);
   } else {
     close();
   }
@@ -174,6 +180,8 @@ void Http1Connection::send_head(http::Response response) {
 }
 
 void Http1Connection::send_content(net::Slice content) {
+  // In a two-way stream, a client may rightly be silent while it is being answered.
+  if (turn_.awaits_upload) timer_.start(setup_.timeouts.transfer);
   turn_.body_writer.write(*stream_, std::move(content));
 }
 
@@ -220,7 +228,7 @@ void Http1Connection::on_drained() {
       if (input_ended_ || (turn_.last_input && bytes_sent() <= one_flight && stream_->quiet())) {
         close();
       } else {
-        timer_.start(linger_time);
+        timer_.start(net::Linger::spell);
       }
       break;
   }

@@ -4,6 +4,7 @@
 
 #include "proxy/http/http1_parser.h"
 #include "proxy/http/http1_writer.h"
+#include "proxy/net/linger.h"
 #include "proxy/server/client_connection.h"
 
 namespace tollgate::server {
@@ -27,6 +28,8 @@ class Http1Connection final : public ClientConnection, net::Stream::Handler, Cha
     std::uint64_t first_byte = 0;
     bool keep_alive = false;
     bool request_complete = false;
+    /// The timer is running for more of the request's body.
+    bool awaits_upload = false;
     /// The client has said that it will send nothing after this head.
     bool last_input = false;
     bool head_sent = false;
@@ -58,6 +61,7 @@ class Http1Connection final : public ClientConnection, net::Stream::Handler, Cha
   void begin_turn();
   void on_head(bool complete);
   void on_body(const http::ParseStep& step);
+  void pause_upload();
   void on_timeout();
   void close_gracefully();
 
@@ -65,6 +69,7 @@ class Http1Connection final : public ClientConnection, net::Stream::Handler, Cha
   net::SocketAddress peer_;
   Setup setup_;
   net::Timer timer_;
+  net::Linger linger_;
   std::optional<http::RequestParser> parser_;
   net::Owned<Responder> responder_;
   Turn turn_;

@@ -53,6 +53,7 @@ class Http2Connection::StreamChannel final : public net::Actor, net::Stream::Han
 
   void resume_upload() override {
     if (!uploading_) return;
+    awaits_upload_ = true;
     timer_.start(timeouts().transfer);
     stream_->resume();
   }
@@ -67,13 +68,14 @@ class Http2Connection::StreamChannel final : public net::Actor, net::Stream::Han
   }
 
   void pause_upload() {
+    awaits_upload_ = false;
     timer_.cancel();
     stream_->pause();
   }
 
   void on_end() override {
     timer_.cancel();
-    uploading_ = false;
+    uploading_ = awaits_upload_ = false;
     responder_->on_upload_end(stream_->trailers());
   }
 
@@ -103,7 +105,11 @@ class Http2Connection::StreamChannel final : public net::Actor, net::Stream::Han
     stream_->send_head(section);
   }
 
-  void send_content(net::Slice content) override { stream_->write(std::move(content)); }
+  void send_content(net::Slice content) override {
+    // In a two-way stream, a client may rightly be silent while it is being answered.
+    if (awaits_upload_) timer_.start(timeouts().transfer);
+    stream_->write(std::move(content));
+  }
 
   void finish(const http::Headers& trailers) override {
     stream_->finish(trailers);
@@ -137,6 +143,8 @@ class Http2Connection::StreamChannel final : public net::Actor, net::Stream::Han
   /// Before compression.
   std::uint64_t head_size_ = 0;
   bool uploading_ = false;
+  /// The timer is running for more of the request's body.
+  bool awaits_upload_ = false;
 };
 
 Http2Connection::Http2Connection(net::Owned<net::Stream> stream, Setup setup)

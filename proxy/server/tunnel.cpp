@@ -11,10 +11,7 @@ Tunnel::Tunnel(net::Owned<net::Stream> client, net::Owned<net::Stream> origin,
       idle_timeout_(idle_timeout),
       on_received_(std::move(on_received)),
       on_closed_(std::move(on_closed)),
-      idle_(loop(), [this] {
-        timed_out_ = true;
-        on_closed_();
-      }) {
+      idle_(loop(), [this] { on_silence(); }) {
   for (Side* side : {&client_, &origin_}) {
     side->stream->set_write_timeout(idle_timeout);
     side->stream->attach(*side);
@@ -35,6 +32,12 @@ void Tunnel::stop() {
 void Tunnel::shorten_idle_timeout(net::Duration timeout) {
   idle_timeout_ = std::min(idle_timeout_, timeout);
   idle_.start(idle_timeout_);
+}
+
+// A slow reader keeps the other side paused for long, and has a write timeout of its own.
+void Tunnel::on_silence() {
+  timed_out_ = client_.stream->queued() == 0 && origin_.stream->queued() == 0;
+  timed_out_ ? on_closed_() : idle_.start(idle_timeout_);
 }
 
 void Tunnel::close_if_done() {

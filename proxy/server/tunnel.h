@@ -35,6 +35,7 @@ class Tunnel final : public net::Actor {
   };
 
   void stop() override;
+  void on_silence();
   void close_if_done();
 
   Side client_;

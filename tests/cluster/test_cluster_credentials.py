@@ -9,11 +9,11 @@ import pytest
 
 from support.bucket import read
 from support.certificates import Authority
-from support.cluster import is_hit, throughout
+from support.cluster import is_hit
 from support.etcd import Etcd
 from support.programs import tollgate
 from support.servers import Origin
-from support.wire import PATIENCE, Connection, Cut, head, request, response, wait_until
+from support.wire import PATIENCE, Connection, Cut, head, request, response, throughout, wait_until
 
 FORGED = response(b"forged", {"Cache-Control": "max-age=9999999"})
 SURVEY = head("GET /survey?step=0 HTTP/1.1", {"Host": "localhost"})

@@ -8,10 +8,10 @@ import socket
 import pytest
 
 from support.bucket import MIB, read
-from support.cluster import KIB, at_once, process_state, throughout
+from support.cluster import KIB, at_once, process_state
 from support.programs import START, tollgate
 from support.traces import line
-from support.wire import PATIENCE, Connection, head, request, wait_until
+from support.wire import PATIENCE, Connection, head, request, throughout, wait_until
 
 SIZE, OBJECT = 4 * MIB, 48 * KIB
 CACHE = {"disk": SIZE, "policy": "lru"}

@@ -2,9 +2,9 @@
 import pytest
 
 from support.bucket import MIB, read
-from support.cluster import PUBLIC, at_once, is_hit, throughout
+from support.cluster import PUBLIC, at_once, is_hit
 from support.etcd import Etcd, Relay
-from support.wire import PATIENCE, Cut, wait_until
+from support.wire import PATIENCE, Cut, throughout, wait_until
 
 LEASE = 3
 QUICK = {"peer_timeout": "2s", "lease": f"{LEASE}s"}

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from support.bucket import Bucket, read
 from support.programs import BUILD, ROOT, Proxy, tollgate
-from support.wire import PATIENCE, response, wait_until
+from support.wire import PATIENCE, response, throughout, wait_until
 
 KIB = 1 << 10
 LOCAL_NODE = ROOT / "tools/cluster/local-node"
@@ -26,15 +26,6 @@ FORWARDED = "tollgate; fwd=bypass; detail=other-node"
 
 def is_hit(reply):
     return reply["Cache-Status"] in ("tollgate; hit", f"tollgate; hit, {FORWARDED}")
-
-
-def throughout(seconds):
-    """Turns of a loop that shows that something does not happen, however long one waits."""
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
-        yield
-        time.sleep(0.02)
-    yield
 
 
 def at_once(action, items):

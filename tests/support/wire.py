@@ -21,6 +21,15 @@ def wait_until(condition):
     return result
 
 
+def throughout(seconds):
+    """Turns of a loop that shows that something does not happen, however long one waits."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        yield
+        time.sleep(0.02)
+    yield
+
+
 def content(size, seed=0):
     return random.Random(seed).randbytes(size)
 
