@@ -153,7 +153,11 @@ Page purge(const Call& call) {
     return Page::error(400, "a prefix is limited to 4,096 bytes");
   if (!query.store) return carry_out(call.proxy, {{Kind::prefix, url->to_string()}});
   // A store's keys may spell the path another way, and leave out a link's signature.
-  if (!url->has_query()) return carry_out(call.proxy, {{Kind::prefix, query.key}});
+  if (!url->has_query()) {
+    std::vector<rules::Purge> purges{{Kind::prefix, query.key}};
+    if (url->to_string() != query.key) purges.push_back({Kind::prefix, url->to_string()});
+    return carry_out(call.proxy, purges);
+  }
   return carry_out(call.proxy, {{Kind::key, query.key}, {Kind::prefix, query.key + '?'}});
 }
 

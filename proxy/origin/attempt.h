@@ -41,6 +41,9 @@ class Attempt : public net::Actor {
 
   virtual void upload(std::string_view bytes) = 0;
   virtual void finish_upload(const http::Headers& trailers) = 0;
+  /// The response is whole, and `on_complete` waits only for the rest of the upload to leave.
+  [[nodiscard]] virtual bool only_uploads() const { return false; }
+
   /// The origin has gone silent, so other requests should keep off the connection.
   virtual void distrust_connection() {}
 

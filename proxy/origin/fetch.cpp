@@ -48,6 +48,12 @@ void Fetch::send_request() {
   trip_ = net::spawn<RoundTrip>(context_, order_.route, std::move(request), observer);
 }
 
+bool Fetch::forgo_upload() {
+  if (!trip_ || !trip_->only_uploads()) return false;
+  on_complete({});
+  return true;
+}
+
 void Fetch::on_upload_wanted() {
   if (requester_ != nullptr) requester_->on_upload_wanted();
 }
@@ -89,6 +95,7 @@ void Fetch::on_content(std::string_view bytes, bool last) {
 
 // Every byte costs money, so the fetch goes no further than its readers do.
 void Fetch::follow_demand() {
+  if (trip_ && trip_->only_flushes()) return;
   using Demand = store::Feed::Demand;
   const Demand demand = order_.fill.feed()->demand();
   if (demand == Demand::abandoned) {

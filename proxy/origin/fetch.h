@@ -33,6 +33,9 @@ class Fetch final : public net::Actor, RoundTrip::Observer {
   /// See RoundTrip.
   bool upload(std::string_view bytes) { return trip_->upload(bytes); }
   void finish_upload(const http::Headers& trailers) { trip_->finish_upload(trailers); }
+  /// The rest of the upload will not come. If the response is whole, the fetch ends well, and this
+  /// returns true.
+  bool forgo_upload();
 
   /// The requester wants no more callbacks.
   void detach() { requester_ = nullptr; }

@@ -32,6 +32,7 @@ class Http1Attempt final : public Attempt, net::Stream::Handler {
  private:
   void stop() override { stream_.reset(); }
   net::Stream& stream() override { return *stream_; }
+  [[nodiscard]] bool only_uploads() const override { return answered_; }
 
   void upload(std::string_view bytes) override {
     if (unsent_) *unsent_ -= bytes.size();
@@ -117,8 +118,7 @@ class Http1Attempt final : public Attempt, net::Stream::Handler {
   }
 
   void on_end() override {
-    if (ends_at_close_ || answered_) {
-      may_reuse_ = false;
+    if (ends_at_close_) {
       complete(false);
     } else {
       observer_.on_broken(

@@ -204,6 +204,11 @@ void RoundTrip::on_timeout() {
 }
 
 void RoundTrip::fail(rules::Failure failure) {
+  // An answer that came whole stands, whatever becomes of the upload.
+  if (only_uploads()) {
+    on_complete({});
+    return;
+  }
   stop();
   observer_.on_failure(std::move(failure));
 }

@@ -42,6 +42,10 @@ class RoundTrip final : public net::Actor, Attempt::Observer {
 
   /// Whether the origin may have seen the request.
   [[nodiscard]] bool has_sent() const { return attempts_ > 0; }
+  /// See Attempt.
+  [[nodiscard]] bool only_uploads() const { return attempt_ && attempt_->only_uploads(); }
+  /// It also has all of the upload, and so needs the client no more.
+  [[nodiscard]] bool only_flushes() const { return only_uploads() && upload_finished_; }
 
   void pause();
   void resume();

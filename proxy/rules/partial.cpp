@@ -32,9 +32,11 @@ void set_status(http::Response& head, int status) {
 }  // namespace
 
 bool is_part(const http::Response& response) {
+  constexpr std::string_view unit = "bytes";
   if (response.status != 200) return response.status == 206;
   const std::string_view field = response.headers.find("Content-Range").value_or("");
-  if (field.find('/') == std::string_view::npos) return false;
+  // APIs number the pages of a list in this field too.
+  if (!http::equals_ignoring_case(field.substr(0, unit.size()), unit)) return false;
   const auto part = ContentRange::parse(field);
   return !part || part->range.size() != part->length;
 }

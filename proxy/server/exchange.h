@@ -71,7 +71,7 @@ class Exchange final : public Responder, origin::Fetch::Requester {
   void stop() override;
 
   void on_request(http::Request request) override;
-  void on_bad_request(const rules::Failure& failure) override { fail(failure); }
+  void on_bad_request(const rules::Failure& failure) override;
   bool on_upload(std::string_view bytes) override;
   void on_upload_end(const http::Headers& trailers) override;
   void on_writable() override;

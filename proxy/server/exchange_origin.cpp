@@ -61,6 +61,10 @@ void Exchange::on_upload_end(const http::Headers& trailers) {
   if (fetch_ != nullptr) fetch_->finish_upload(trailers);
 }
 
+void Exchange::on_bad_request(const rules::Failure& failure) {
+  if (fetch_ == nullptr || !fetch_->forgo_upload()) fail(failure);
+}
+
 void Exchange::on_interim(http::Response response) {
   services_.origin.sign(response);
   channel_.send_interim(response);

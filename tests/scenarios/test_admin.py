@@ -65,6 +65,14 @@ def test_a_url_is_found_and_purged_as_an_operator_types_it(start, origin, store,
     assert command(proxy, "purge", "http://b.example" + typed).stdout == "Purged 1 response\n"
 
 
+def test_a_prefix_reaches_a_stores_keys_however_they_are_escaped(start, origin):
+    proxy = start({"match": "b.example", "store": "s3", "connect_to": origin.authority})
+    origin.serve(response(headers=FRESH))
+    for path in "/y%3D1/a", "/y=1/b", "/y=1/100%.png", "/y=2/a":
+        proxy.fetch("http://b.example" + path)
+    assert "Purged 3" in command(proxy, "purge", "--prefix", "http://b.example/y=1/").stdout
+
+
 def test_a_purge_reaches_heads_on_disk_and_outlives_a_crash(start, origin, tmp_path):
     origin.serve(response(headers=FRESH))
     proxy = start(state_dir=str(tmp_path / "kept"))

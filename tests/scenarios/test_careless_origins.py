@@ -116,7 +116,8 @@ def test_a_part_that_cannot_be_placed_is_passed_on_as_it_is(proxy, origin, part,
     assert proxy.fetch(origin.url()).body == DATA
 
 
-def test_a_200_whose_range_is_the_whole_is_stored(proxy, origin):
-    origin.serve(as_200(0, len(DATA)))
+@pytest.mark.parametrize("field", ["bytes 0-4/5", "items 0-24/319", "0-24/*"])
+def test_a_200_whose_range_is_the_whole_or_is_not_of_bytes_is_stored(proxy, origin, field):
+    origin.serve(response(b"hello", {**FRESH, "Content-Range": field}))
     proxy.fetch(origin.url())
     assert proxy.fetch(origin.url()).is_hit

@@ -34,16 +34,42 @@ def test_an_origin_that_accepts_early_gets_the_whole_upload(proxy, origin, answe
     (CHUNKED, {}, None), ({"Content-Length": 9, "Expect": "100-continue"}, {}, None),
     ({"Content-Length": 9}, {"Connection": "close"}, None),
     ({"Content-Length": 9}, {}, Connection.close),
-    ({"Content-Length": 9}, {}, Connection.half_close)])
+    ({"Content-Length": 9}, {}, Connection.half_close),
+    ({"Content-Length": 9}, {}, Connection.reset)])
 def test_an_early_answer_waits_for_no_upload_that_may_never_come(proxy, origin, asked, answered,
                                                                  then):
     client = proxy.send(origin.url(), asked, method="PUT")
     server = origin.accept()
     server.read_head()
     server.send(head("HTTP/1.1 200 OK", {**CHUNKED, **answered}) + chunk(b"hello") + chunk(b""))
+    begun = client.read_head()
     if then:
         then(server)
+    assert client.read_body(begun).body == b"hello"
+
+
+@pytest.mark.parametrize("limit", ["client", "origin"])
+def test_an_early_answer_stands_if_the_upload_stalls(start_proxy, origin, limit):
+    client = start_proxy(timeouts={limit: "2s"}).send(origin.url(), {"Content-Length": 9},
+                                                      method="PUT")
+    server = origin.accept()
+    server.read_head()
+    server.send(head("HTTP/1.1 200 OK", CHUNKED) + chunk(b"hello") + chunk(b""))
     assert client.read_response().body == b"hello"
+
+
+def test_the_end_of_an_accepted_upload_outlasts_its_client(proxy, origin):
+    origin.listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+    origin.listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 1000)
+    data = DATA[:250_000]
+    client = proxy.send(origin.url(), {"Content-Length": len(data)}, method="PUT")
+    server = origin.accept()
+    server.read_head()
+    server.send(response(status=202))
+    client.read_response()
+    client.send(data).close()
+    proxy.await_stats(connections=0)
+    assert server.read(len(data)) == data
 
 
 def test_an_upload_that_is_abandoned_after_the_head_of_its_answer_is_let_go(proxy, origin):

@@ -99,6 +99,10 @@ std::size_t TlsStream::queued() const {
   return Stream::queued() + transport_->queued() + (owes_notice ? 1 : 0);
 }
 
+std::size_t TlsStream::unacknowledged() const {
+  return transport_ ? transport_->unacknowledged() : 0;
+}
+
 bool TlsStream::quiet() const {
   return Stream::quiet() && ciphertext_.empty() && SSL_has_pending(session_.get()) == 0 &&
          transport_->quiet();

@@ -34,7 +34,7 @@ class TlsStream final : public Stream, Stream::Handler {
   void reset_on_close(bool reset) override;
   void set_write_timeout(Duration timeout) override;
   [[nodiscard]] std::size_t queued() const override;
-  [[nodiscard]] std::size_t unacknowledged() const override { return transport_->unacknowledged(); }
+  [[nodiscard]] std::size_t unacknowledged() const override;
   [[nodiscard]] bool quiet() const override;
 
  private:
