@@ -46,7 +46,11 @@ class Http1Attempt final : public Attempt, net::Stream::Handler {
   }
 
   void on_drained() override {
-    answered_&& unsent_ == 0U ? complete(false) : observer_.on_drained();
+    if (answered_ && unsent_ == 0U) {
+      complete(false);
+    } else {
+      observer_.on_drained();
+    }
   }
 
   std::size_t on_data(std::string_view data) override {
@@ -100,9 +104,8 @@ class Http1Attempt final : public Attempt, net::Stream::Handler {
     }
   }
 
-  /// An origin that says yes early and keeps the connection gets the rest of the upload. Not so
-  /// one of unknown length, or one that has not been invited: its sender may be waiting for the
-  /// end.
+  /// An origin that says yes early and keeps the connection gets the rest of the upload, unless
+  /// that has no length or was never invited: its sender may then be waiting for the response.
   void on_answered(bool more_input) {
     answered_ = true;
     const bool is_owed = accepts_upload_ && unsent_ && !awaits_invitation_ &&
