@@ -197,6 +197,7 @@ def test_streams_past_the_limit_are_not_served(client, origin):
 
 def test_rapid_resets_end_the_connection_and_start_no_fetch(start, origin):
     proxy, client = start()
+    client.round_trip()
     fields = [(":method", "GET"), (":scheme", "http"), (":authority", origin.authority),
               (":path", "/")]
     for number in range(1, 6000, 2):
@@ -223,6 +224,8 @@ def test_a_head_that_never_ends_closes_the_connection(start):
 
 
 def test_endless_continuations_close_the_connection(client):
+    # No GOAWAY can be sent until the proxy's settings have been.
+    client.round_trip()
     client.socket.sendall(b"\0\0\1\1\0\0\0\0\1\x82" + b"\0\0\0\x09\0\0\0\0\1" * 100)
     await_close(client)
     assert client.goaway

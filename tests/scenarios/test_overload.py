@@ -262,6 +262,7 @@ def test_http2_floods_end_their_own_connections(start_proxy, origin, bystander, 
     frames = flood(origin.authority)
     crowd = [Http2(to_tls_listener(proxy, "h2").socket) for _ in range(4)]
     for client in crowd:
+        client.round_trip()
         client.socket.sendall(frames)
         assert neighbour.fetch(origin.url("/neighbour")).body == b"hello"
     bystander(proxy)
