@@ -69,6 +69,8 @@ Certificates read_certificates(const fs::path& file) {
   if (certificates.empty()) {
     refuse(file, "there is no certificate in PEM form; 'openssl x509 -inform der' converts DER");
   }
+  // OpenSSL parses extensions on first use, and would write to a certificate that workers share.
+  for (const Handle<X509>& each : certificates) X509_check_purpose(each.get(), -1, 0);
   ERR_clear_error();
   return certificates;
 }
