@@ -26,16 +26,18 @@ using Table = boost::unordered_flat_map<std::uint64_t, Value, Placement>;
 
 }  // namespace
 
-std::span<const SharedPiece> Entry::run(ByteRange range) const {
-  const auto first = piece_after(range.begin);
-  auto next = first;
-  for (; next != pieces.end() && (*next)->offset <= range.begin && range.begin < range.end; ++next)
-    range.begin = (*next)->end();
-  return std::span(pieces.data(), pieces.size()).subspan(first - pieces.begin(), next - first);
+std::span<const SharedPiece> Entry::run(ByteRange range, std::size_t most) const {
+  const std::span rest =
+      std::span(pieces.data(), pieces.size()).subspan(piece_after(range.begin) - pieces.begin());
+  std::size_t count = 0;
+  most = std::min(most, rest.size());
+  while (count < most && rest[count]->offset <= range.begin && range.begin < range.end)
+    range.begin = rest[count++]->end();
+  return rest.first(count);
 }
 
 std::uint64_t Entry::held_until(ByteRange range) const {
-  const std::span held = run(range);
+  const std::span held = run(range, pieces.size());
   return held.empty() ? range.begin : held.back()->end();
 }
 

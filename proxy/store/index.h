@@ -43,9 +43,9 @@ struct Entry {
                                     [](const SharedPiece& piece) { return piece->end(); });
   }
 
-  /// The pieces from the start of `range` up to its first gap.
-  [[nodiscard]] std::span<const SharedPiece> run(ByteRange range) const;
-  /// Where those pieces end, which may be past the range.
+  /// The pieces from the start of `range` up to its first gap, but no more than `most`.
+  [[nodiscard]] std::span<const SharedPiece> run(ByteRange range, std::size_t most) const;
+  /// Where the whole run ends, which may be past the range.
   [[nodiscard]] std::uint64_t held_until(ByteRange range) const;
 };
 

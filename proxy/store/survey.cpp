@@ -6,7 +6,7 @@ namespace tollgate::store {
 
 namespace {
 
-/// Bounds the pieces that one reader holds at a time.
+/// Bounds the time under the lock.
 constexpr std::size_t longest_run = 8192;
 
 }  // namespace
@@ -19,8 +19,7 @@ Survey::Survey(Index::Access& access, Version version, std::uint64_t furthest)
 
 Pieces Survey::run(ByteRange range) const {
   if (entry_ == nullptr) return {};
-  std::span pieces = entry_->run(range);
-  pieces = pieces.first(std::min(pieces.size(), longest_run));
+  const std::span pieces = entry_->run(range, longest_run);
   return {pieces.begin(), pieces.end()};
 }
 
